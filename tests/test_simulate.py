@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rptlib import simulate
 from rptlib.io import simulate_recording
+from rptlib.simulate.person import Person
 
 
 def test_signal_has_its_period_and_energy():
@@ -136,7 +137,7 @@ def test_targets_of_one_frequency_differ_by_their_phases():
 
 
 def test_the_response_to_frames_follows_them_and_is_not_their_sum():
-    person = simulate._Person.draw(np.random.default_rng(0), 250, 4)
+    person = Person.draw(np.random.default_rng(0), 250, 4)
     times, edges = np.arange(-50, 250) / 250, np.arange(31) / 60
     one, other = np.zeros((2, 30))
     one[:3] = other[6:9] = 1

@@ -14,8 +14,9 @@ from scipy import signal
 import rptlib
 from rptlib._common.files import PathLike
 from rptlib._common.labels import label_array
+from rptlib._common.wording import option
 from rptlib._estimator.inputs import locate
-from rptlib._measurement.splits import leave_p_blocks_out, needs_labels
+from rptlib._measurement.splits import decide_in_turn, leave_p_blocks_out, needs_labels
 from rptlib.datasets import Session
 from rptlib.detectors.profiles import resume
 from rptlib.exceptions import DeadChannelWarning
@@ -114,6 +115,11 @@ def decide(
         learner = estimator if profile is None else resume(estimator, profile, session.ch_names)
         return _online(learner, X, noise, list(session.freqs)), learner
     if not needs_labels(estimator):
+        if len(set(hz)) < len(hz):
+            raise ValueError(
+                f"Some targets share a frequency, and {METHODS[key][0]} cannot tell them apart. "
+                f"Set {option('methods')} to adaptive, or to itcca, ecca or trca, which use labels."
+            )
         return estimator.fit(X, noise=noise).predict(X), estimator
     if min(len(set(session.blocks[session.y == label])) for label in session.freqs) < 3:
         raise ValueError(
@@ -131,8 +137,6 @@ def _online(learner: Any, X: NDArray, noise: NDArray | None, labels: list[Any]) 
     elif not learner.__sklearn_is_fitted__():
         learner.fit()
     name_of = dict(zip(learner.classes_.tolist(), labels, strict=True))  # a profile has its own
-    decisions = np.empty(len(X), dtype=object)
-    for at in np.random.default_rng(0).permutation(len(X)):
-        decisions[at] = name_of[learner.predict(X[at, None]).item()]
-        learner.partial_fit(X[at, None])
-    return label_array(decisions.tolist())
+    order = np.random.default_rng(0).permutation(len(X))
+    decisions = decide_in_turn(learner, X, order)[np.argsort(order)]
+    return label_array([name_of[label] for label in decisions.tolist()])

@@ -13,6 +13,7 @@ from rptlib._common.checks import finite_number
 from rptlib._estimator.inputs import (
     Signals,
     check_axes,
+    check_distinct,
     check_finite,
     flat_channels,
     locate,
@@ -124,15 +125,7 @@ class Detector(ClassifierMixin, BaseEstimator):
             sfreq = next((each.sfreq for each in given if each.sfreq), None)
         if sfreq is None:
             raise ValueError("sfreq is needed: give the sampling rate in Hz, or pass mne.Epochs.")
-        self.sfreq_ = finite_number("sfreq", sfreq, positive=True)
-        self.classes_, hz = parse_freqs(self.freqs, self.sfreq_, shared=True)
-        second = self._tells_apart(hz)
-        if second is None:
-            parse_freqs(self.freqs, self.sfreq_)  # refuses a repeated frequency
-        self._order = np.argsort(hz) if second is None else np.lexsort((second, hz))
-        self._rank = np.argsort(self._order)
-        self._freqs = hz[self._order]
-        self._longest_period = round(self.sfreq_ / self._freqs[0])
+        self._set_targets(finite_number("sfreq", sfreq, positive=True))
         self._ch_names = next((each.ch_names for each in given if each.ch_names), None)
         self.n_channels_ = None
         finite_number("tmin", self.tmin)
@@ -143,6 +136,18 @@ class Detector(ClassifierMixin, BaseEstimator):
             start, stop = parse_span("baseline", baseline)
             if round((stop - start) * self.sfreq_) < 2:
                 raise ValueError(f"baseline={baseline!r} holds fewer than two samples.")
+
+    def _set_targets(self, sfreq: float) -> None:
+        """Check ``freqs`` against this sampling rate, and put the targets in order."""
+        self.sfreq_ = sfreq
+        self.classes_, hz = parse_freqs(self.freqs, sfreq)
+        second = self._tells_apart(hz)
+        if second is None:
+            check_distinct(self.classes_.tolist(), hz.tolist())
+        self._order = np.argsort(hz) if second is None else np.lexsort((second, hz))
+        self._rank = np.argsort(self._order)
+        self._freqs = hz[self._order]
+        self._longest_period = round(sfreq / self._freqs[0])
 
     def _warn_if_recoded(self, y: Any) -> None:
         """Notice labels that a wrapper has numbered from 0. Only their set is looked at."""

@@ -25,10 +25,8 @@ class Signals:
     ch_names: tuple[str, ...] | None = None
 
 
-def parse_freqs(
-    freqs: Any, sfreq: float, *, shared: bool = False
-) -> tuple[NDArray, NDArray[np.float64]]:
-    """Return the labels and their frequencies, in the user's order. ``shared`` allows repeats."""
+def parse_freqs(freqs: Any, sfreq: float) -> tuple[NDArray, NDArray[np.float64]]:
+    """Return the labels and their frequencies, in the user's order. Frequencies may repeat."""
     if isinstance(freqs, Mapping) or hasattr(freqs, "to_dict"):
         names, values = list(freqs.keys()), [value for _, value in freqs.items()]
     elif np.ndim(freqs) == 1:
@@ -40,18 +38,23 @@ def parse_freqs(
     if not values:
         raise ValueError("freqs is empty: give at least one frequency in Hz.")
     hz = [finite_number("Each frequency in freqs", value, positive=True) for value in values]
-    for index, freq in enumerate(hz):
+    for freq in hz:
         if freq >= sfreq / 2:
             raise ValueError(
                 f"The frequency {freq:g} Hz in freqs is at or above the Nyquist frequency, "
                 f"{sfreq / 2:g} Hz for sfreq={sfreq:g}."
             )
-        if not shared and hz.index(freq) != index:
+    return label_array(names), np.array(hz)
+
+
+def check_distinct(labels: list[Any], hz: list[float]) -> None:
+    """Refuse two targets at one frequency."""
+    for index, freq in enumerate(hz):
+        if hz.index(freq) != index:
             raise ValueError(
                 f"The frequency {freq:g} Hz is repeated in freqs, for the labels "
-                f"{names[hz.index(freq)]!r} and {names[index]!r}. Each target needs its own."
+                f"{labels[hz.index(freq)]!r} and {labels[index]!r}. Each target needs its own."
             )
-    return label_array(names), np.array(hz)
 
 
 def _is_mne(value: Any) -> bool:

@@ -188,16 +188,20 @@ def by_blocks(
     return _outcomes(labels, run_jobs(_fit_and_predict, jobs, n_jobs, progress, "split"))
 
 
-def _one_order(estimator: Any, X: Any, noise: Any, order: NDArray) -> tuple[NDArray, NDArray]:
-    learner = clone(estimator).fit(noise=noise)
+def decide_in_turn(learner: Any, X: Any, order: NDArray) -> NDArray:
+    """Decide each trial and only then learn from it. The decisions come in that order."""
     if hasattr(learner, "predict_and_learn"):  # the loop below, without preparing a trial twice
-        return order, learner.predict_and_learn(X[order])
+        return learner.predict_and_learn(X[order])
     decisions = []
     for index in order:
         trial = X[index : index + 1]
         decisions.append(learner.predict(trial))
         learner.partial_fit(trial)
-    return order, np.concatenate(decisions)
+    return np.concatenate(decisions)
+
+
+def _one_order(estimator: Any, X: Any, noise: Any, order: NDArray) -> tuple[NDArray, NDArray]:
+    return order, decide_in_turn(clone(estimator).fit(noise=noise), X, order)
 
 
 def predict_online(

@@ -1,7 +1,7 @@
 """The detector for a screen, the frames that it is told of, and the profile that keeps it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -121,11 +121,10 @@ def load_profile(
     if path is None or not check_output(path).exists():
         return None
     detector = AdaptiveRPTDetector.load(path, sfreq=sfreq, ch_names=ch_names)
-    keys = list(range(len(detector.classes_)))
-    if detector.refresh is None or detector.phases is None or detector.classes_.tolist() != keys:
+    if detector.refresh is None or detector.phases is None or isinstance(detector.freqs, Mapping):
         raise ValueError(f"{path} was not saved by the speller. Choose another file.")
     pairs = {
-        "{} keys": (len(keys), settings.n_keys),
+        "{} keys": (len(detector.freqs), settings.n_keys),
         "the frequencies {}": (list(detector.freqs), list(settings.freqs or detector.freqs)),
         "the phases {}": (list(detector.phases), list(settings.phases or detector.phases)),
     }

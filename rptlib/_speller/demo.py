@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.simulate import _Person
+from rptlib.simulate.person import Person
 
 #: Seconds of frames that still shape the response, and of background EEG before it repeats.
 _MEMORY, _BACKGROUND = 1.5, 240.0
@@ -27,7 +27,7 @@ class SimulatedPerson:
     def __init__(self, now: Callable[[], float] = time.monotonic, seed: int = 0) -> None:
         self.now, self._start, self._count = now, now(), 0
         rng = np.random.default_rng(seed)
-        self._person = _Person.draw(rng, self.sfreq, len(self.ch_names))
+        self._person = Person.draw(rng, self.sfreq, len(self.ch_names))
         noise = self._person.noise(rng, 1, round(_BACKGROUND * self.sfreq))[0]
         self._noise = np.hstack([noise, noise[:, ::-1]])  # there and back, so it has no seam
         self._reports: queue.SimpleQueue[NDArray] = queue.SimpleQueue()

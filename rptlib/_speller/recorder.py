@@ -34,7 +34,7 @@ class Recorder:
     """Append samples and markers. Nothing is held back in this process."""
 
     def __init__(self, path: PathLike, ch_names: Sequence[str], sfreq: float) -> None:
-        self.path, markers, samples = paths = recording_paths(path)
+        _, markers, samples = paths = recording_paths(path)
         self._header, self._markers, self._samples = (each.open("xb", 0) for each in paths)
         #: How many samples have been written.
         self.count = 0
@@ -81,9 +81,12 @@ class Recorder:
         os.fsync(self._markers.fileno())
 
     def close(self) -> None:
-        """Close the files, which need no finishing."""
+        """Close the files, which need no finishing. With no sample, free their names again."""
+        is_empty = not self._samples.closed and not self._samples.tell()
         for file in (self._samples, self._markers, self._header):
             file.close()
+            if is_empty:
+                Path(file.name).unlink(missing_ok=True)
 
 
 def _lines(*lines: str) -> bytes:

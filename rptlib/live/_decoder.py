@@ -14,7 +14,6 @@ from sklearn.base import clone
 
 from rptlib._common.checks import finite_number
 from rptlib._estimator.base import Detector
-from rptlib._estimator.inputs import parse_freqs
 from rptlib.detectors import FractionalRPTDetector
 from rptlib.exceptions import DeadChannelWarning, RPTWarning
 from rptlib.live._buffer import Buffer
@@ -98,10 +97,14 @@ class Decoder:
             raise ValueError(f"{type(detector).__name__} learns from labels: fit it first.")
         sfreq = detector.sfreq_ if self._ready else detector.sfreq
         self._sfreq = finite_number("The detector's sfreq", sfreq, positive=True)
-        labels, hz = parse_freqs(detector.freqs, self._sfreq, shared=True)
-        if detector._tells_apart(hz) is None:
-            parse_freqs(detector.freqs, self._sfreq)  # refuses a repeated frequency
-        self._labels, self._hz = labels.tolist(), hz.tolist()
+        #: The decoder's own copy of the detector, with whatever it has learned from the stream.
+        self.detector: Any = copy.deepcopy(detector) if self._ready else clone(detector)
+        if not self._ready:
+            self.detector._set_targets(self._sfreq)
+        elif detector.sfreq is None:  # it came from an MNE object, and chunks bring none
+            self.detector.sfreq = self._sfreq
+        hz = self.detector._freqs[self.detector._rank]
+        self._labels, self._hz = self.detector.classes_.tolist(), hz.tolist()
         self._lengths = [round(window * self._sfreq) for window in windows]
         if self._lengths[0] < round(self._sfreq / hz.min()):
             raise ValueError(
@@ -116,9 +119,6 @@ class Decoder:
         #: Samples checked before a window: its run-in, and enough to see a flat stretch end there.
         self._margin = self._run_in + flat_run(self._sfreq) - 1
         self._wait = round(wait * self._sfreq)
-        #: The decoder's own copy of the detector, with whatever it has learned from the stream.
-        self.detector: Any = copy.deepcopy(detector) if self._ready else clone(detector)
-        self._renews = renew_noise and self._ready and hasattr(detector, "renew_noise")
         if renew_noise and not detector._needs_labels:
             self._ready = False
         self.detector.tmin = (self._wait - self._run_in) / self._sfreq
@@ -251,10 +251,18 @@ class Decoder:
             noise, self._blocks = np.stack(self._blocks), []
             self._ignored = (~noise.any(axis=2)).mean(axis=0) > 0.5
             with self._quietly():
-                (self.detector.renew_noise if self._renews else self.detector.fit)(noise=noise)
+                self._give_noise(noise)
             self._ready = True
             self._warm_up()
             yield Decision(self._time(stop), "ready")
+
+    def _give_noise(self, noise: NDArray) -> None:
+        """Fit the detector to the rest, unless that would make it forget what it has learned."""
+        detector = self.detector
+        if hasattr(detector, "renew_noise"):
+            detector.renew_noise(noise)
+        elif not (detector.__sklearn_is_fitted__() and hasattr(detector, "partial_fit")):
+            detector.fit(noise=noise)
 
     def _take(self, start: int, stop: int, checked_from: int) -> tuple[NDArray, str]:
         """Return a copy of some samples as one trial, and what is wrong with them, or ""."""

@@ -18,14 +18,14 @@ _SMOOTHING = 1.0
 
 
 @dataclass
-class _OpenTrial:
-    """The trial in progress."""
+class _Trial:
+    """One trial, from its marker until it has been learned from."""
 
     onset: float
-    #: The first sample of its windows.
-    start: int
-    label: Any = None
+    label: Any
     learns: bool = True
+    #: The first sample of its windows, once it has begun.
+    start: int = 0
     #: How many looks have been taken, and what the last one said.
     n_looks: int = 0
     latest: Decision | None = None
@@ -96,13 +96,11 @@ class TrialDecoder(Decoder):
         )
         self._alpha = 1.0 if alpha is None else check_probability("alpha", alpha) / len(windows)
         self._adapts = adapt and hasattr(detector, "partial_fit")
-        self._markers: list[float] = []
-        self._trial: _OpenTrial | None = None
+        #: The trials to come, in order of onset, and the one in progress.
+        self._marked: list[_Trial] = []
+        self._trial: _Trial | None = None
         #: A decided trial. Learning is slow, so it is put off until the decision has gone out.
-        self._lesson: tuple[NDArray, _OpenTrial] | None = None
-        #: By the time of its marker: the label of each trial to come, and those not to learn from.
-        self._labels_given: dict[float, Any] = {}
-        self._spoilt: set[float] = set()
+        self._lesson: tuple[NDArray, _Trial] | None = None
         self._last_onset = -np.inf
         self._response: dict[str, Any] = {}
         if detector.__sklearn_is_fitted__():
@@ -121,35 +119,27 @@ class TrialDecoder(Decoder):
         time = finite_number("time", time)
         if label is not None and label not in self._labels:
             raise ValueError(f"label must be one of {self._labels}, got {label!r}.")
-        if time != self._last_onset and time not in self._markers:
-            bisect.insort(self._markers, time)
-            self._labels_given[time] = label
+        if time != self._last_onset and all(time != trial.onset for trial in self._marked):
+            bisect.insort(self._marked, _Trial(time, label), key=lambda trial: trial.onset)
 
     def spoil(self, time: float) -> None:
         """Do not learn from the trial marked at this time, as when the screen dropped a frame.
 
         It is still decided. Call this before the `push` that follows its decision.
         """
-        if time in self._markers:
-            self._spoilt.add(time)
-        for trial in (self._trial, self._lesson and self._lesson[1]):
+        for trial in (*self._marked, self._trial, self._lesson and self._lesson[1]):
             if trial and trial.onset == time:
                 trial.learns = False
 
     def cancel(self) -> None:
         """Drop the trial in progress and those that are marked, and learn from none pending."""
         self._trial = self._lesson = None
-        self._keep_markers([])
-
-    def _keep_markers(self, times: list[float]) -> None:
-        self._markers = times
-        self._labels_given = {time: self._labels_given[time] for time in times}
-        self._spoilt &= set(times)
+        self._marked.clear()
 
     def _clock_reset(self) -> Iterator[Decision]:
         count = self._clock_start = self._buffer.count
         now = self._time(count)
-        self._keep_markers([time for time in self._markers if time < now])
+        self._marked = [trial for trial in self._marked if trial.onset < now]
         if self._trial is not None:
             onset, self._trial = self._trial.onset, None
             yield Decision(now, "unusable", onset=onset, reason="timestamps ran back")
@@ -159,16 +149,16 @@ class TrialDecoder(Decoder):
             if self._lesson is not None:
                 lesson, self._lesson = self._lesson, None
                 self._learn(*lesson)
-            found = self._reached(self._markers[0]) if self._markers else None
+            found = self._reached(self._marked[0].onset) if self._marked else None
             limit = self._buffer.count if found is None else found
             if self._trial is not None:
                 yield from self._look(self._trial, limit, cut_short=found is not None)
             if found is None:
                 self._seen = self._buffer.count
                 return
-            yield from self._begin(self._markers.pop(0), found)
+            yield from self._begin(self._marked.pop(0), found)
 
-    def _learn(self, samples: NDArray, trial: _OpenTrial) -> None:
+    def _learn(self, samples: NDArray, trial: _Trial) -> None:
         if trial.learns:
             with self._quietly():
                 y = None if trial.label is None else [trial.label]
@@ -202,13 +192,11 @@ class TrialDecoder(Decoder):
         ahead = (time - self._buffer.times(first, found + 1)) * self._sfreq
         return round(float(np.mean(ahead + np.arange(first, found + 1)))), first
 
-    def _begin(self, onset: float, found: int) -> Iterator[Decision]:
+    def _begin(self, trial: _Trial, found: int) -> Iterator[Decision]:
         """Start a trial, or say why it cannot be used."""
-        self._last_onset = onset
-        label, learns = self._labels_given.pop(onset), onset not in self._spoilt
-        self._spoilt.discard(onset)
+        onset = self._last_onset = trial.onset
         sample, first = self._placed(onset, found)
-        start = sample + self._wait
+        start = trial.start = sample + self._wait
         if not self._ready or found < self._start:
             reason = "the trial began during rest, while the noise was being learned"
         elif self._buffer.jumps(first, first + 1).any() and start - self._run_in < first:
@@ -216,11 +204,11 @@ class TrialDecoder(Decoder):
         elif max(0, start - self._margin) < self._oldest() or start < self._run_in:
             reason = "the trial began before the oldest sample that is kept"
         else:
-            self._trial = _OpenTrial(onset, start, label, learns)
+            self._trial = trial
             return
         yield Decision(self._time(found + 1), "unusable", onset=onset, reason=reason)
 
-    def _look(self, trial: _OpenTrial, limit: int, *, cut_short: bool) -> Iterator[Decision]:
+    def _look(self, trial: _Trial, limit: int, *, cut_short: bool) -> Iterator[Decision]:
         """Take the looks that end by sample ``limit``, and close the trial if it is over."""
         for length in self._lengths[trial.n_looks :]:
             if trial.start + length > limit:
@@ -241,7 +229,7 @@ class TrialDecoder(Decoder):
         if self._adapts and looked and trial.latest.state != "unusable":
             self._lesson = self._window(trial.start, self._lengths[trial.n_looks - 1])[0], trial
 
-    def _judge(self, trial: _OpenTrial, length: int) -> Decision:
+    def _judge(self, trial: _Trial, length: int) -> Decision:
         time = self._time(trial.start + length)
         samples, fault = self._window(trial.start, length)
         if fault:

@@ -14,7 +14,8 @@ from rptlib.live._bursts import AnyClock
 
 #: Timestamps this many seconds from the time of their arrival are on a clock of their own.
 _FOREIGN = 30.0
-#: A marker stream is regular once this many samples in a row have come at its stated rate.
+#: A marker stream is regular once this many samples in a row have come at its stated rate, with
+#: at most half as many values among them. A program may well open with a volley of events.
 _PROOF = 8
 
 Say = Callable[[str], None]
@@ -131,8 +132,8 @@ class Markers:
         self._source, self._channel = source, channel
         self.name, self.offset = source.name, source.offset
         self._rate = rate
-        #: The latest timestamps, until they show that the stream keeps its rate and so has a clock.
-        self._recent: deque[float] = deque(maxlen=_PROOF)
+        #: The latest timestamps and values, until they show that the stream is regular.
+        self._recent: deque[tuple[float, object]] = deque(maxlen=_PROOF)
         self._clock: AnyClock | None = None
         self._value: object = 0
         self._last = -np.inf
@@ -150,8 +151,10 @@ class Markers:
         if not self._rate or not values:
             return [[value] for value in values], times
         if self._clock is None:
-            self._recent.extend(times)
-            if len(self._recent) == _PROOF and np.ptp(self._recent) < _PROOF / self._rate:
+            self._recent.extend(zip(times, values, strict=True))
+            stamps, seen = zip(*self._recent, strict=True)
+            keeps_rate = len(stamps) == _PROOF and np.ptp(stamps) < _PROOF / self._rate
+            if keeps_rate and len(set(map(str, seen))) <= _PROOF / 2:
                 self._clock = AnyClock(self._rate, None)
         if self._clock is not None:
             placed, times, _ = self._clock.place(np.array([values], dtype=object), times)

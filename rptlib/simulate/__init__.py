@@ -3,7 +3,6 @@
 from rptlib.simulate._eeg import eeg_recording, eeg_trials
 from rptlib.simulate._monte_carlo import monte_carlo
 from rptlib.simulate._periodic import periodic_signal, periodic_trials, spatial_covariance
-from rptlib.simulate._person import Person as _Person  # noqa: F401  (the speller's; not public)
 
 __all__ = [
     "eeg_recording",

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from rptlib._common.checks import finite_number
 from rptlib._common.screen import brightness, check_screen
 from rptlib.simulate._periodic import Seed
-from rptlib.simulate._person import LATENCY, Person
 from rptlib.simulate._vision import RATE, TAIL
+from rptlib.simulate.person import LATENCY, Person
 
 #: Seconds in which alpha rises when the eyes close, and falls when they open.
 _EYELID = 0.5

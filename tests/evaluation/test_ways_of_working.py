@@ -170,3 +170,11 @@ def test_a_file_with_no_events_is_said_to_have_none(tmp_path, capsys):
     write_recording(Recording(flicker(13), 128, NAMES), tmp_path / "plain.csv")
     assert main(["evaluate", str(tmp_path / "plain.csv")]) == 2
     assert "There are no events" in capsys.readouterr().err
+
+
+def test_targets_that_differ_only_in_phase_lead_to_the_methods_that_can_tell():
+    recording = simulate_recording([13, 13], phases=[0, 3], n_trials=3, n_channels=2, amplitude=9)
+    with pytest.raises(ValueError, match=r"share a frequency.*--methods.*trca"):
+        assess(recording, {1: 13, 2: 13}, phases=[0, 3])
+    result = assess(recording, {1: 13, 2: 13}, phases=[0, 3], methods="trca")
+    assert result.table["n_correct"].item() == 6

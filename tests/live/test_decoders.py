@@ -3,10 +3,12 @@ import tracemalloc
 from itertools import pairwise
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
 from rptlib import CCA, TRCA, AdaptiveRPTDetector, FractionalRPTDetector
+from rptlib.baselines import OACCA
 from rptlib.live import StoppingRule, StreamDecoder, TrialDecoder
 from rptlib.live.free import Trigger
 from rptlib.simulate import eeg_recording
@@ -240,3 +242,30 @@ def test_cancel_drops_the_open_trial_and_the_marked_ones(demo):
     decoder.cancel()
     decoder.mark(demo.onsets[2])
     assert [each.onset for each in decoder.push(demo.eeg[:, 1600:])] == [demo.onsets[2]]
+
+
+def test_phases_may_be_given_by_label_and_the_users_detector_is_not_touched(demo):
+    freqs, phases = dict(zip("abc", demo.freqs, strict=True)), {"c": 2, "a": 0, "b": 1}
+    detector = AdaptiveRPTDetector(freqs, 250, phases=phases)
+    before = dict(vars(detector))
+    decisions = locked(detector, demo.onsets[:1], window=1).push(demo.eeg[:, :2000])
+    assert [each.label for each in commands(decisions)] == ["abc"[demo.targets[0]]]
+    assert vars(detector) == before
+
+
+def test_noise_is_renewed_for_a_detector_that_took_its_rate_from_mne(demo):
+    info = mne.create_info(len(demo.eeg), 250, "eeg")
+    raw = mne.io.RawArray(demo.eeg[:, :1250], info, verbose="error")
+    decoder = locked(FractionalRPTDetector(demo.freqs).fit(noise=raw), [], renew_noise=True)
+    assert [each.state for each in decoder.push(demo.eeg[:, :1300])] == ["ready"]
+
+
+def test_a_new_rest_does_not_make_a_learner_with_no_noise_model_forget(demo):
+    X = np.stack([demo.eeg[:, at : at + 250] for at in (250 * demo.onsets + 34).astype(int)])
+    learned = OACCA(demo.freqs, 250).fit(X)
+
+    def scores(**settings):
+        decoder = locked(learned, demo.onsets[:1], window=1, **settings)
+        return decoder.push(demo.eeg[:, :2000])[-1].scores
+
+    assert scores(renew_noise=True) == scores()

@@ -209,6 +209,14 @@ def test_a_marker_stream_that_states_a_rate_and_sends_only_events_loses_none(rig
     assert [(d.onset, d.label) for d in decisions] == [(6, 2), (11, 0)]
 
 
+def test_a_volley_of_events_does_not_make_a_marker_stream_regular(rig):
+    stamps = np.r_[1 + 1e-4 * np.arange(8), 6, 11]
+    values = [[f"setting {at}"] for at in range(8)] + [["go"], ["go"]]
+    markers = Markers(Source(rig.clock, values, stamps, stamps), 0, 100)
+    decisions = rig.run(TrialDecoder(rig.detector), markers=markers, start_on=["go"])
+    assert [(d.onset, d.label) for d in decisions] == [(6, 2), (11, 0)]
+
+
 def test_ctrl_c_waits_until_the_detector_has_learned(rig):
     steps = []
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from rptlib import AdaptiveRPTDetector
 from rptlib._speller.clock import PageClock
-from rptlib._speller.decoding import Settings, new_detector
+from rptlib._speller.decoding import Settings, load_profile, new_detector
 from rptlib._speller.keyboard import SYMBOLS, CopyTask, Keyboard
 from rptlib._speller.quality import Monitor
+from rptlib._speller.recorder import Recorder
 from rptlib.simulate import eeg_trials
 
 
@@ -85,3 +87,18 @@ def test_the_stimuli_suit_the_screen(refresh, top):
 def test_a_throttled_screen_is_refused():
     with pytest.raises(ValueError, match=r"only 30 frames a second.*battery"):
         new_detector(Settings(), 250, 30)
+
+
+def test_a_recording_with_no_sample_leaves_its_name_free(tmp_path):
+    Recorder(tmp_path / "me.vhdr", ["Oz"], 250).close()  # as when the port is in use
+    recorder = Recorder(tmp_path / "me.vhdr", ["Oz"], 250)
+    recorder.write(np.ones((1, 1)), np.zeros(1))
+    recorder.close()
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_profile_with_labels_of_its_own_is_refused(tmp_path):
+    freqs = dict(enumerate([8, 9, 10, 11]))
+    AdaptiveRPTDetector(freqs, 250, phases=[0] * 4, refresh=60).fit().save(tmp_path / "me")
+    with pytest.raises(ValueError, match="not saved by the speller"):
+        load_profile(Settings(n_keys=4, profile=tmp_path / "me"), 250, ["Oz"])

@@ -52,7 +52,7 @@ def save(detector: Any, path: PathLike, ch_names: Any) -> None:
         arrays["first_targets"] = targets
     if detector._tutor is not None:
         arrays |= {f"learned_{name}": value for name, value in detector._tutor.state().items()}
-    labels, hz = parse_freqs(detector.freqs, detector.sfreq_, shared=True)
+    labels, hz = parse_freqs(detector.freqs, detector.sfreq_)
     header = {
         "format": _FORMAT,
         "version": _VERSION,

@@ -107,10 +107,9 @@ def _take_eeg(variables: Variables, request: Request) -> tuple[str, NDArray, Var
 
 
 def _may_be_eeg(name: str, array: NDArray) -> bool:
-    role = role_of(field_of(name))
     if array.ndim > 1:
-        return role not in ("time", "monitor") or field_of(name).lower() not in ("time", "times")
-    return role in ("eeg", "motion", None)
+        return field_of(name).lower() not in ("time", "times")
+    return role_of(field_of(name)) in ("eeg", "motion", None)
 
 
 def _take_names(variables: Variables, request: Request) -> list[list[str]]:
