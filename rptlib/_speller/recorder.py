@@ -6,6 +6,7 @@ recording.
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -86,7 +87,8 @@ class Recorder:
         for file in (self._samples, self._markers, self._header):
             file.close()
             if is_empty:
-                Path(file.name).unlink(missing_ok=True)
+                with suppress(OSError):  # the disk may be why it is empty
+                    os.remove(file.name)
 
 
 def _lines(*lines: str) -> bytes:

@@ -13,6 +13,7 @@ from rptlib.exceptions import ReadError
 from rptlib.io._event_table import LABELS, load_array, reading
 from rptlib.io._request import Request, check_size
 from rptlib.io._table.axes import find_axes
+from rptlib.io._table.clock import counter_step
 from rptlib.io._table.columns import Table
 from rptlib.io._table.markers import spell
 from rptlib.io._text.decode import read_lines
@@ -26,6 +27,8 @@ def from_table(table: Table, request: Request, stated: float | None) -> Recordin
     if request.markers is not None and not request.event_file:
         raise ReadError(f"the labels of trials in text come from {option('event_file')}")
     trials = [c for c in table.columns if role_of(c.name) not in ("time", "index", "rate")]
+    if trials and not trials[0].named and counter_step(trials[0].values):
+        trials.pop(0)  # pandas saves its row numbers in front
     if not trials:
         raise ReadError(f"none of {listing(table.names)} looks like a trial")
     array = np.stack([column.values for column in trials], axis=int(request.axes[0] == "times"))
@@ -131,8 +134,10 @@ def _label_column(rows: list[list[str]], request: Request, counts: list[int]) ->
             k for like in wanted for k, cell in enumerate(row) if re.fullmatch(like, simplify(cell))
         ]
         if named and (len(rows) - at - 1 in counts or len(rows) not in counts):
-            if any(len(each) <= named[0] or not each[named[0]] for each in rows[at + 1 :]):
-                raise ReadError(f"a row has no label under {row[named[0]]!r}")
+            for each in rows[at + 1 :]:
+                if len(each) <= named[0] or not each[named[0]]:
+                    found = listing(each, 3)
+                    raise ReadError(f"the row {found!r} has no label under {row[named[0]]!r}")
             return [each[named[0]] for each in rows[at + 1 :]]
     if any(len(row) > 1 for row in rows):
         raise ReadError(f"no column is called 'label'; name one so, or set {option('markers')}")

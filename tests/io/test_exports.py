@@ -1,6 +1,7 @@
 """Text as particular programs write it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from rptlib import read_recording
@@ -174,11 +175,34 @@ def test_trials_in_columns_and_the_advice_that_leads_there(read, labels):
     assert [event.label for event in recording.events] == ["13", "17"]
 
 
+def test_a_row_with_no_label_is_quoted(read):
+    with pytest.raises(ValueError, match="the row '2' has no label under 'label'"):
+        read("", "{1},{2}".format, "trial,label\n1,a\n2,\n", sfreq=128, axes="times,trials")
+
+
 def test_trials_in_rows_take_their_names_as_labels(tmp_path):
     lines = [f"{name},{','.join(map(str, row))}\n" for name, row in zip("ab", DATA, strict=True)]
     (tmp_path / "a.csv").write_text("".join(lines))
     recording = read_recording(tmp_path / "a.csv", 128, axes="trials,times", tmin=-1)
     np.testing.assert_array_equal(recording.trials(["b"], -1, 7).X[0, 0], DATA[1])
+
+
+@pytest.mark.parametrize("prefix", ["", "V"])
+@pytest.mark.parametrize("labels", [None, [13, 17], ["a", "b"]])
+def test_the_row_names_of_pandas_and_a_row_of_means_are_no_samples(tmp_path, prefix, labels):
+    frame = pd.DataFrame(DATA, labels and pd.Index(labels, name="label")).add_prefix(prefix)
+    frame.loc["Mean"] = frame.mean()
+    frame.to_csv(path := tmp_path / "a.csv")
+    recording = read_recording(path, 128, axes="trials,times")
+    np.testing.assert_array_equal(recording.data[0], DATA.ravel())
+    assert [event.label for event in recording.events] == [*map(str, labels or ["trial"] * 2)]
+    if labels is None:
+        np.testing.assert_array_equal(read_recording(path, 128, axes="channels,times").data, DATA)
+
+
+def test_the_row_numbers_of_pandas_are_no_trial(read):
+    recording = read(",a,b", "{},{},{}".format, sfreq=128, axes="times,trials")
+    np.testing.assert_array_equal(recording.trials(["a", "b"], 0, 8).X[:, 0], DATA)
 
 
 def test_unrelated_columns_with_no_names_may_be_trials(tmp_path):

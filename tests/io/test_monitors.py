@@ -79,7 +79,7 @@ def test_a_tone_at_an_electrode_stays_with_a_warning(tmp_path):
 
 @pytest.mark.parametrize("mains", [50, 60])
 def test_hum_and_a_strong_response_are_no_monitors(tmp_path, mains):
-    eeg = simulate_recording(seed=0).data[:2, :20_000]
+    eeg = simulate_recording(amplitude=10, seed=0).data[:2, :20_000]
     hum = np.sin(2 * np.pi * mains * np.arange(eeg.shape[1]) / 250)
     data = np.vstack([eeg, eeg[0] + 1e4 * hum, eeg[1] + 50 * hum])
     assert len(read(tmp_path, data).data) == 4

@@ -44,7 +44,7 @@ def test_the_synthetic_board_gets_ready(capsys):
     assert code == 0, err
     assert "reading 'synthetic' at 250 Hz: Fz, C3" in err
     assert lines[0]["state"] == "ready"
-    assert all("scores" in line for line in lines[1:])
+    assert {"scores" in line for line in lines[1:]} == {True}
 
 
 @pytest.mark.slow

@@ -15,6 +15,8 @@ MISSING = frozenset(
      "#ref!", "#name?", "#null!",
      "inf", "+inf", "-inf", "infinity", "-infinity", "<na>", "\\n", "–", "—"]
 )  # fmt: skip
+#: The first cell of a row that a spreadsheet's user has added below the data.
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 # Full-width digits and letters, and spaces that are not the plain one.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     0xA0: 32,

@@ -20,6 +20,7 @@ from rptlib.io._table.markers import changes_rarely
 from rptlib.io._text.across import read_across
 from rptlib.io._text.cells import (
     MISSING,
+    SUMMARY,
     find_decimal,
     is_cut_short,
     is_value,
@@ -42,7 +43,6 @@ from rptlib.io._text.dialect import (
 _HEAD_LINES = 400
 _JOIN = "\x1f"  # stands for the delimiter once quotes are gone
 _PLAIN_START = re.compile(r" *-?\d")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 Blocks = Iterable[tuple[list[str], bool]]
 
 
@@ -157,7 +157,7 @@ class _Parser:
             tidy(cell).lower() not in MISSING for cell in cells
         )
         is_remark = worded and (not self.strict or sum(map(bool, cells)) < 2)
-        if is_remark or _SUMMARY.fullmatch(cells[0].strip()) or self._is_header(line):
+        if is_remark or SUMMARY.fullmatch(cells[0].strip()) or self._is_header(line):
             self.skipped.append(number)
             return None
         above = [row.split(_JOIN) for row in before or ()]
