@@ -1,5 +1,6 @@
 """Several windows from one long labelled block, and an interval that allows for that."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from scipy import stats
 from rptlib._common.labels import as_label
 from rptlib._measurement.metrics import accuracy
 from rptlib.io import Event, Recording
+from rptlib.io.recording import own_trials
 
 #: The least correlation that is assumed between two outcomes in one block. A few blocks cannot
 #: show theirs, and blocks that are all right show none. In simulation, with 6 blocks and a true
@@ -17,20 +19,24 @@ from rptlib.io import Event, Recording
 _LEAST_CORRELATION = 0.2
 
 
-def event_end(recording: Recording, event: Event) -> float:
-    """Return when an event ends: after its duration, or else at the next event or break."""
+def event_span(recording: Recording, event: Event) -> tuple[float, float]:
+    """Return the seconds that an event covers: its duration, or else to the next event or break."""
+    onset = round(event.onset * recording.sfreq)
+    own = own_trials(recording, np.array([onset]))
+    if own is not None and onset < own[0, 0]:  # a trial that was cut from after its onset
+        return own[0, 0] / recording.sfreq, own[0, 1] / recording.sfreq
     if event.duration >= 1:
-        return event.onset + event.duration
+        return event.onset, event.onset + event.duration
     # A cue often has a second marker just after it, which does not end it.
     later = [each.onset for each in recording.events if each.onset >= event.onset + 1]
     ends = np.array([*recording.breaks, recording.data.shape[1]]) / recording.sfreq
-    return float(min([*later[:1], *ends[ends > event.onset][:1]], default=0))
+    return event.onset, float(min([*later[:1], *ends[ends > event.onset][:1]], default=0))
 
 
 def repeat_events(
-    recording: Recording, labels: Collection[str], stop: float, step: float
+    recording: Recording, labels: Collection[str], window: tuple[float, float], step: float
 ) -> tuple[Recording, dict[float, int]]:
-    """Repeat each labelled event every ``step`` seconds, while a window ends within its block.
+    """Repeat each labelled event every ``step`` seconds, while a window lies within its block.
 
     Also return, by onset, the number of the block that each event belongs to.
     """
@@ -39,8 +45,10 @@ def repeat_events(
         if as_label(event.label) not in labels:
             events.append(event)
             continue
-        room = event_end(recording, event) - event.onset - stop + 0.5 / recording.sfreq
-        for at in range(max(1, int(room // step) + 1)):
+        start, stop = (time - event.onset for time in event_span(recording, event))
+        slack = 0.5 / recording.sfreq
+        first = max(0, math.ceil((start - window[0] - slack) / step)) if start else 0
+        for at in range(first, int((stop - window[1] + slack) // step) + 1) or [0]:
             events.append(Event(event.onset + at * step, event.label))
             block_of[events[-1].onset] = number
     return replace(recording, events=events), block_of

@@ -30,6 +30,8 @@ def check_alike(first: Recording, other: Recording) -> None:
 
 def _holds(name: str, label: str, unit: str = "") -> bool:
     """Tell whether a name holds a label, and not as part of a longer word or number."""
+    if not label:
+        return False
     before = r"(?<!\d)(?<!\d[.,])" if label[0].isdigit() else r"(?<![^\W\d_])"
     after = r"(?![.,]?\d)" if label[-1].isdigit() else r"(?![^\W\d_])"
     return bool(re.search(before + re.escape(label) + after + unit, name, re.IGNORECASE))

@@ -101,7 +101,7 @@ def from_recording(
     sfreq = recording.sfreq
     cued, block_of = recording, None
     if step is not None:
-        cued, numbers = repeat_events(recording, stimuli.target_of, window[1], step)
+        cued, numbers = repeat_events(recording, stimuli.target_of, window, step)
     trials = cut_trials(cued, stimuli.target_of, *window)
     n_window = trials.X.shape[-1]
     dead = flat_channels(trials.X)

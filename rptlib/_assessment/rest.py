@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib._assessment.blocks import event_end
+from rptlib._assessment.blocks import event_span
 from rptlib._assessment.named import check_alike
 from rptlib._common.checks import finite_number
 from rptlib.io import Recording
@@ -64,4 +64,4 @@ def _spans(recording: Recording, parts: list[Any]) -> Iterable[tuple[float, floa
         yield times[0], times[1]
     if labels := [part for part in parts if not isinstance(part, tuple)]:
         for event, _ in find_events(recording, labels):
-            yield event.onset, event_end(recording, event)
+            yield event_span(recording, event)

@@ -7,17 +7,6 @@ from numpy.typing import NDArray
 _SHORTEST = 0.25
 
 
-def cut_spans(onsets: NDArray, every: NDArray, edges: NDArray) -> NDArray | None:
-    """Return the (start, stop) of each onset's trial if the trials came already cut, or None.
-
-    ``every`` are the samples of all events, and ``edges`` those of the breaks and both ends.
-    """
-    if len(every) != len(edges) - 1 or np.ptp(np.diff(edges)) or np.ptp(every - edges[:-1]):
-        return None
-    at = np.searchsorted(every, onsets)
-    return np.column_stack([edges[at], edges[at + 1]]) if len(every) > 1 else None
-
-
 def open_spans(onsets: NDArray, edges: NDArray, first: int, last: int) -> NDArray:
     """Return how far each trial of continuous EEG could reach: to a break, or to the next trial."""
     at = np.clip(np.searchsorted(edges, onsets, "right") - 1, 0, len(edges) - 2)

@@ -15,7 +15,7 @@ from rptlib._common.checks import finite_number
 from rptlib._common.labels import as_label, label_array
 from rptlib._common.wording import listing, option, printable
 from rptlib.exceptions import RecordingWarning
-from rptlib.io._windows import cut_spans, fitting_window, open_spans
+from rptlib.io._windows import fitting_window, open_spans
 
 
 class Event(NamedTuple):
@@ -248,6 +248,18 @@ def find_events(recording: Recording, labels: Iterable[Any]) -> list[tuple[Event
     return found
 
 
+def own_trials(recording: Recording, onsets: NDArray) -> NDArray | None:
+    """Return the samples (start, stop) of each onset's trial, if the trials came already cut."""
+    edges = np.array([0, *recording.breaks, recording.data.shape[1]])
+    if len(recording.events) != len(edges) - 1 or len(recording.events) < 2:
+        return None
+    every = np.round([event.onset * recording.sfreq for event in recording.events])
+    if np.ptp(np.diff(edges)) or np.ptp(every - edges[:-1]):
+        return None
+    at = np.searchsorted(every, onsets)
+    return np.column_stack([edges[at], edges[at + 1]])
+
+
 def cut_trials(recording: Recording, labels: Iterable[Any], tmin: float, tmax: float) -> Trials:
     """Do the work of :meth:`Recording.trials`, without its warning."""
     sfreq = recording.sfreq
@@ -259,14 +271,13 @@ def cut_trials(recording: Recording, labels: Iterable[Any], tmin: float, tmax: f
     samples = np.round(onsets * sfreq).astype(np.int64)
     starts = samples + round(tmin * sfreq)
     faults = find_faults(recording, starts, length)
-    edges = np.array([0, *recording.breaks, recording.data.shape[1]])
-    every = np.round([event.onset * sfreq for event in recording.events])
-    if (spans := cut_spans(samples, every, edges)) is not None:
+    if (spans := own_trials(recording, samples)) is not None:
         astray = (starts < spans[:, 0]) | (starts >= spans[:, 1])
         faults = np.where(astray & (faults == ""), "lies in another trial", faults)
     good = faults == ""
     if not good.any():
         if spans is None:
+            edges = np.array([0, *recording.breaks, recording.data.shape[1]])
             spans = open_spans(samples, edges, round(tmin * sfreq), round(tmax * sfreq))
         raise ValueError(
             f"{recording.name}: no trial from {tmin:g} to {tmax:g} s can be used. Each one "

@@ -59,7 +59,7 @@ def test_files_are_labelled_by_their_names_with_rest_from_another(
     ],
 )
 def test_a_label_is_found_in_a_name_only_where_it_is_meant(path, label):
-    assert _label_of(Path("/data", path), {"13": 13, "1": 17, "left": 21}) == label
+    assert _label_of(Path("/data", path), {"13": 13, "1": 17, "left": 21, "": 9}) == label
 
 
 @pytest.mark.parametrize(
@@ -178,3 +178,14 @@ def test_targets_that_differ_only_in_phase_lead_to_the_methods_that_can_tell():
         assess(recording, {1: 13, 2: 13}, phases=[0, 3])
     result = assess(recording, {1: 13, 2: 13}, phases=[0, 3], methods="trca")
     assert result.table["n_correct"].item() == 6
+
+
+@pytest.mark.parametrize("tmin", [-1, 0, 2])
+def test_rest_and_repeated_windows_keep_to_their_own_cut_trial(tmin):
+    X = np.stack([flicker(freq, 4, seed) for seed, freq in enumerate([13, 0, 17, 0, 13, 17])])
+    recording = Recording.from_trials(X, [13, "rest", 17, "rest", 13, 17], 128, tmin=tmin)
+    result = assess(recording, {13: 13, 17: 17}, (0, 1), step=1, rest="rest", methods="cca")
+    seconds = X.reshape(6, 2, 4, 128).swapaxes(1, 2)[:, max(-tmin, 0) :]
+    item = result._plan.prepared[0]
+    np.testing.assert_array_equal(item.noise, np.vstack(seconds[[1, 3]]))
+    np.testing.assert_array_equal(item.session.X[..., -128:], np.vstack(seconds[[0, 2, 4, 5]]))

@@ -1,6 +1,7 @@
 """The structs and vectors in which toolboxes and people keep EEG and its events."""
 
 import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -192,6 +193,24 @@ def test_damage_that_would_crash_scipy_never_reaches_it(tmp_path, monkeypatch, s
     monkeypatch.setattr("scipy.io.matlab._mio.mat_reader_factory", None)
     with pytest.raises(ValueError, match="damaged, in the variable that starts at byte 128"):
         read_recording(path)
+
+
+def test_a_compressed_variable_needs_no_end_mark_but_must_be_whole(tmp_path):
+    """Some of MATLAB's own files have none."""
+    scipy.io.savemat(path := tmp_path / "a.mat", {"data": DATA})
+    header, variable = path.read_bytes()[:128], path.read_bytes()[128:]
+
+    def read_packed(content):
+        packer = zlib.compressobj()
+        packed = packer.compress(content) + packer.flush(zlib.Z_SYNC_FLUSH)
+        path.write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
+        return read_recording(path, 250)
+
+    assert_right(read_packed(variable), ())
+    no_axes = variable.replace(struct.pack("<II", 5, 8), struct.pack("<II", 5, 3), 1)
+    for damaged in (variable[:4], variable[:-8], no_axes):
+        with pytest.raises(ValueError, match="damaged, in the variable that starts at byte 128"):
+            read_packed(damaged)
 
 
 def test_every_kind_of_sound_variable_passes_that_check(read):

@@ -4,6 +4,7 @@ SciPy looks up the type of an array's values in a table without checking it, so 
 the process. It also parses a compressed variable before it reaches that variable's checksum.
 """
 
+import io
 import struct
 import zlib
 from pathlib import Path
@@ -30,7 +31,7 @@ def check_mat(path: Path) -> None:
             kind, size = struct.unpack(f"{order}II", tag)
             start = file.tell()
             if kind == _COMPRESSED:
-                is_sound = _unpacks(file, size)
+                is_sound = _unpacks(file, order, size)
             elif kind == _MATRIX:
                 file.seek(start - 8)
                 is_sound = _is_well_formed(file, order, start + size)
@@ -41,15 +42,24 @@ def check_mat(path: Path) -> None:
             file.seek(start + size)
 
 
-def _unpacks(file: BinaryIO, size: int) -> bool:
-    """Tell whether a compressed variable passes its checksum, without keeping it."""
-    stream = zlib.decompressobj()
+def _unpacks(file: BinaryIO, order: str, size: int) -> bool:
+    """Tell whether a compressed variable passes its checksum, or has none and is well formed."""
+    stream, start = zlib.decompressobj(), file.tell()
     try:
         for done in range(0, size, _PIECE):
             stream.decompress(file.read(min(_PIECE, size - done)))
     except zlib.error:
         return False
-    return stream.eof
+    if stream.eof:
+        return True
+    # Some of MATLAB's own files leave the stream without its end, and SciPy reads those.
+    file.seek(start)
+    stream = zlib.decompressobj()
+    tag = stream.decompress(file.read(size), 8)
+    if len(tag) < 8 or not (length := struct.unpack(f"{order}4xI", tag)[0]):
+        return False
+    content = tag + stream.decompress(stream.unconsumed_tail, length + 1)
+    return len(content) == 8 + length and _is_well_formed(io.BytesIO(content), order, len(content))
 
 
 def _is_well_formed(file: BinaryIO, order: str, end: int) -> bool:
