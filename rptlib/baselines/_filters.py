@@ -22,6 +22,8 @@ Bands = int | Sequence[Band] | None
 _RUN_IN = 0.5
 #: The top of the standard filter bank, in Hz.
 _BANK_TOP = 88.0
+#: Up to this many samples, a product with the filter's matrix is faster than running the filter.
+_LONGEST_MATRIX = 512
 
 
 @dataclass(frozen=True)
@@ -89,16 +91,25 @@ class FilterBank:
         data = trials.data[..., trials.start - run_in :]
         return filtered(partial(self._each_band, run_in), (self, run_in), data)
 
+    def _less_hum(self, data: NDArray) -> Iterator[NDArray]:
+        yield without_hum(data, self.sfreq, np.array(self.spared))
+
     def _each_band(self, run_in: int, data: NDArray) -> Iterator[NDArray]:
         if self.spared is not None:
-            data = without_hum(data, self.sfreq, np.array(self.spared))
+            (data,) = filtered(self._less_hum, (self.sfreq, self.spared), data)
+        n_times = data.shape[-1]
         for band in self.bands:
-            passed = data if band is None else _band_pass(data, band, self.order, self.sfreq)
-            yield centre(passed[..., run_in:])
+            if band is None:
+                yield centre(data)
+            elif n_times > _LONGEST_MATRIX:
+                yield _band_pass(data, band, self.order, self.sfreq, run_in)
+            else:
+                matrix = _band_pass_matrix(n_times, band, self.order, self.sfreq, run_in)
+                yield (data.reshape(-1, n_times) @ matrix).reshape(*data.shape[:2], -1)
 
     def combine(self, scores: Sequence[NDArray]) -> NDArray:
         """Return the weighted sum of the bands' scores."""
-        return np.tensordot(self.weights, scores, axes=1)
+        return np.stack(scores, axis=-1) @ self.weights
 
 
 def _parse_band(name: str, band: Any) -> Band:
@@ -117,6 +128,12 @@ def _design(band: Band, order: int, sfreq: float) -> NDArray:
     return signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
 
 
-def _band_pass(data: NDArray, band: Band, order: int, sfreq: float) -> NDArray:
+def _band_pass(data: NDArray, band: Band, order: int, sfreq: float, run_in: int) -> NDArray:
     padding = min(data.shape[-1] - 1, round(0.1 * sfreq))
-    return signal.sosfiltfilt(_design(band, order, sfreq), data, padlen=padding)
+    passed = signal.sosfiltfilt(_design(band, order, sfreq), data, padlen=padding)
+    return centre(passed[..., run_in:])
+
+
+@lru_cache(maxsize=32)
+def _band_pass_matrix(n_times: int, band: Band, order: int, sfreq: float, run_in: int) -> NDArray:
+    return _band_pass(np.eye(n_times), band, order, sfreq, run_in)

@@ -1,12 +1,17 @@
 """Canonical correlations of many pairs of signals at once. Time is the last axis."""
 
 import warnings
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rptlib._estimator.spatial import CHANNEL_TOLERANCE, RANK_TOLERANCE
 from rptlib.exceptions import SettingWarning
+
+#: From this many matrices in a stack, squaring finds their top eigenvectors faster than LAPACK.
+_MANY = 64
 
 
 def centre(signals: NDArray) -> NDArray:
@@ -27,7 +32,12 @@ def whiteners(grams: NDArray) -> NDArray:
     """
     variance = np.diagonal(grams, axis1=-2, axis2=-1)
     scale = _inverse_root(variance, CHANNEL_TOLERANCE)
-    values, vectors = np.linalg.eigh(grams * scale[..., None] * scale[..., None, :])
+    unit = grams * scale[..., None] * scale[..., None, :]
+    with suppress(np.linalg.LinAlgError):  # Cholesky is faster, and serves where the rank is full
+        white = np.linalg.inv(np.linalg.cholesky(unit))
+        if np.square(white).sum(axis=(-2, -1)).max() * unit.shape[-1] < 1 / RANK_TOLERANCE:
+            return white * scale[..., None, :]
+    values, vectors = np.linalg.eigh(unit)
     return _inverse_root(values, RANK_TOLERANCE)[..., None] * vectors.mT * scale[..., None, :]
 
 
@@ -57,13 +67,19 @@ def waves(
 
 
 def sinusoids(freqs: NDArray, n_harmonics: int, sfreq: float, n_times: int) -> NDArray:
-    """Return an orthonormal basis of each target's `waves`."""
-    return orthonormal(waves(freqs, n_harmonics, sfreq, n_times))
+    """Return an orthonormal basis of each target's `waves`. It is shared: never write to it."""
+    return _sinusoids(tuple(freqs.tolist()), n_harmonics, sfreq, n_times)
+
+
+@lru_cache(maxsize=16)
+def _sinusoids(freqs: tuple[float, ...], n_harmonics: int, sfreq: float, n_times: int) -> NDArray:
+    return orthonormal(waves(np.array(freqs), n_harmonics, sfreq, n_times))
 
 
 def products(trials: NDArray, others: NDArray) -> NDArray:
     """Return (n_trials, n_others, rows of a trial, rows of an other): all the inner products."""
-    return np.tensordot(trials, others, axes=(2, 2)).transpose(0, 2, 1, 3)
+    flat = trials.reshape(-1, trials.shape[-1]) @ others.reshape(-1, others.shape[-1]).T
+    return flat.reshape(*trials.shape[:2], *others.shape[:2]).transpose(0, 2, 1, 3)
 
 
 def overlaps(trials: NDArray, white: NDArray, bases: NDArray) -> NDArray:
@@ -85,16 +101,39 @@ def overlaps(trials: NDArray, white: NDArray, bases: NDArray) -> NDArray:
     return white[:, None] @ products(trials, bases)
 
 
+def _top(grams: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the top eigenvalue and unit eigenvector of each positive semi-definite matrix."""
+    if grams[..., 0, 0].size < _MANY:
+        return _top_by_lapack(grams)
+    stack, tiny = grams.reshape(-1, *grams.shape[-2:]), np.finfo(float).tiny
+    power = stack / np.sqrt(np.einsum("nij,nij->n", stack, stack) + tiny)[:, None, None]
+    for _ in range(8):
+        power = power @ power
+    # The 256th power is v vᵀ but for a factor, unless the two top eigenvalues are close.
+    each, row = np.arange(len(stack)), np.einsum("nii->ni", power).argmax(axis=1)
+    vectors = power[each, row] / (np.einsum("nii->n", power)[:, None] + tiny)
+    vectors /= np.sqrt(vectors[each, row] + tiny)[:, None]
+    values = np.einsum("ni,ni->n", vectors, np.einsum("nij,nj->ni", stack, vectors))
+    close = np.einsum("ni,ni->n", vectors, vectors) < 1 - 1e-11
+    values[close], vectors[close] = _top_by_lapack(stack[close])
+    return values.reshape(grams.shape[:-2]), vectors.reshape(grams.shape[:-1])
+
+
+def _top_by_lapack(grams: NDArray) -> tuple[NDArray, NDArray]:
+    values, vectors = np.linalg.eigh(grams)
+    return values[..., -1], vectors[..., -1]
+
+
 def top_squared(matrices: NDArray) -> NDArray:
     """Return the square of each matrix's largest singular value, at most 1."""
     smaller = matrices if matrices.shape[-2] <= matrices.shape[-1] else matrices.mT
-    return np.clip(np.linalg.eigvalsh(gram(smaller))[..., -1], 0, 1)
+    return _top(gram(smaller))[0].clip(0, 1)
 
 
-def top_filters(symmetric: NDArray, white: NDArray) -> tuple[NDArray, NDArray]:
+def top_filters(grams: NDArray, white: NDArray) -> tuple[NDArray, NDArray]:
     """Return each whitened matrix's top eigenvalue, and its eigenvector as channel weights."""
-    values, vectors = np.linalg.eigh(symmetric)
-    return values[..., -1], (vectors[..., -1:].mT @ white)[..., 0, :]
+    values, vectors = _top(grams)
+    return values, (vectors[..., None, :] @ white)[..., 0, :]
 
 
 def top_pair(cross: NDArray, white: NDArray, white_other: NDArray) -> tuple[NDArray, NDArray]:

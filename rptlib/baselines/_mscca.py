@@ -87,15 +87,19 @@ class MSCCA(TemplateDetector):
         #: (n_targets, n_targets): which targets each one learns from.
         self._pooled = ((places >= first) & (places < first + count)).astype(float)
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        waves = la.waves(self._freqs, self.n_harmonics, self.sfreq_, x.shape[-1], self._starts)
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> tuple[NDArray, ...]:
+        n_times = templates.shape[-1]
+        waves = la.waves(self._freqs, self.n_harmonics, self.sfreq_, n_times, self._starts)
         cross, *grams = (
             np.tensordot(self._pooled, each, axes=1)
             for each in (templates @ waves.mT, la.gram(templates), la.gram(waves))
         )
         u, v = la.top_pair(cross, *map(la.whiteners, grams))
+        return u, np.array([(v[:, None] @ waves)[:, 0], (u[:, None] @ templates)[:, 0]])[:, None]
+
+    def _compare(self, x: NDArray, prepared: tuple[NDArray, ...]) -> NDArray:
+        u, expected = prepared
         seen = u @ x  # (n_trials, n_targets, n_times)
-        expected = np.array([(v[:, None] @ waves)[:, 0], (u[:, None] @ templates)[:, 0]])[:, None]
         r = la.correlation(
             np.vecdot(seen, expected), np.vecdot(seen, seen), np.vecdot(expected, expected)
         )

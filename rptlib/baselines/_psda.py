@@ -1,5 +1,7 @@
 """Power spectral density analysis."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -84,15 +86,24 @@ class PSDA(Detector):
                 raise ValueError(f"channel {self.channel}, the only one in use, is flat or railed.")
             x = x[:, self.channel, None]
         n_times, side = x.shape[-1], self.n_neighbours
-        # In cycles a sample: (n_targets, n_harmonics, each peak with its neighbours).
-        peaks = np.outer(self._freqs, np.arange(1, self.n_harmonics + 1)) / self.sfreq_
-        cycles = peaks[..., None] + np.arange(-side, side + 1) / n_times
-        angles = 2 * np.pi * cycles[..., None] * np.arange(n_times)
-        parts = np.tensordot(x, [np.cos(angles), np.sin(angles)], axes=(-1, -1))
-        power = np.square(parts).sum(axis=(1, 2))
+        waves = _waves(tuple(self._freqs), self.n_harmonics, self.sfreq_, side, n_times)
+        power = np.square(np.tensordot(x, waves, axes=(-1, -1))).sum(axis=(1, 2))
         if side:
             around = np.delete(power, side, axis=-1).mean(axis=-1)
             heights = ratio(power[..., side], around)
         else:
-            heights = ratio(power[..., 0], n_times / 2 * np.square(x).sum((1, 2), keepdims=True))
-        return (heights * (peaks < 0.5)).sum(axis=-1)
+            heights = ratio(power[..., 0], n_times / 2 * np.vecdot(x, x).sum(axis=1)[:, None, None])
+        return heights.sum(axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _waves(
+    freqs: tuple[float, ...], n_harmonics: int, sfreq: float, side: int, n_times: int
+) -> NDArray:
+    """Return cosines and sines, (2, n_targets, n_harmonics, a peak and its neighbours, n_times).
+
+    Those of a harmonic at or above Nyquist are zero.
+    """
+    peaks = np.outer(freqs, np.arange(1, n_harmonics + 1))[..., None, None] / sfreq
+    angles = 2 * np.pi * (peaks + np.arange(-side, side + 1)[:, None] / n_times) * range(n_times)
+    return np.array([np.cos(angles), np.sin(angles)]) * (peaks < 0.5)

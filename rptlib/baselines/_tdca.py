@@ -100,12 +100,16 @@ class TDCA(TemplateDetector):
             joined = np.concatenate([means, means @ bases.mT @ bases], axis=-1)
             self._scatters.append((la.gram(joined - joined.mean(axis=0)).sum(axis=0), within))
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        (between, within), bases = self._scatters[band], self._bases(x.shape[-1])
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> tuple[NDArray, ...]:
+        (between, within), bases = self._scatters[band], self._bases(templates.shape[-1])
         used = np.tile(live, self.n_delays + 1)
         white = la.whiteners(within * np.outer(used, used))
         filters = np.linalg.eigh(white @ between @ white.T)[1][:, -self.n_components :].T @ white
-        seen, expected = (filters @ self._delayed(each) for each in (x, templates))
+        return filters, bases, filters @ self._delayed(templates)
+
+    def _compare(self, x: NDArray, prepared: tuple[NDArray, ...]) -> NDArray:
+        filters, bases, expected = prepared
+        seen = filters @ self._delayed(x)
         # A projection enters only through its coefficients, because the bases are orthonormal.
         lines, expected_lines = la.products(seen, bases), expected @ bases.mT
 

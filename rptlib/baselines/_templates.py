@@ -1,6 +1,7 @@
 """Detectors that compare a trial with the average of each target's labelled trials."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +24,12 @@ class TemplateDetector(Detector):
     def _make_bank(self) -> FilterBank:
         raise NotImplementedError
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        """Score centred windows of one band against its templates, on the live channels."""
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> Any:
+        """Return what ``_compare`` needs of one band's centred templates, on the live channels."""
+        return templates
+
+    def _compare(self, x: NDArray, prepared: Any) -> NDArray:
+        """Score centred windows of one band against what ``_prepare`` made of its templates."""
         raise NotImplementedError
 
     def _learn(self, windows: list[NDArray], targets: NDArray) -> None:
@@ -52,6 +57,14 @@ class TemplateDetector(Detector):
         counts = (members @ ~trials.dead)[..., None]
         self._templates = [la.ratio(np.tensordot(members, x, axes=1), counts) for x in windows]
         self._learn(windows, targets)
+        #: For trials as long as these, with no dead channel.
+        self._usual = self._each_prepared(windows[0].shape[-1], np.ones(counts.shape[1], bool))
+
+    def _each_prepared(self, n_times: int, live: NDArray) -> list[Any]:
+        return [
+            self._prepare(la.centre(templates[..., :n_times]) * live[:, None], band, live)
+            for band, templates in enumerate(self._templates)
+        ]
 
     def _scores(self, trials: CheckedTrials) -> NDArray[np.float64]:
         n_times, n_learned = trials.window.shape[-1], self._templates[0].shape[-1]
@@ -60,12 +73,13 @@ class TemplateDetector(Detector):
                 f"X has {n_times} samples from the onset on, but the training trials had "
                 f"{n_learned}. Set window to a stretch that both hold."
             )
-        scores = np.empty((len(self._templates), len(trials.data), len(self._freqs)))
-        for band, x in enumerate(self._bank.windows(trials)):
-            templates = la.centre(self._templates[band][..., :n_times])
-            for rows, live in trials.by_live_channels():
-                scores[band, rows] = self._compare(x[rows], templates * live[:, None], band, live)
-        return self._bank.combine(list(scores))
+        scores = np.empty((len(trials.data), len(self._freqs)))
+        for rows, live in trials.by_live_channels():
+            usual = n_times == n_learned and live.all()
+            prepared = self._usual if usual else self._each_prepared(n_times, live)
+            windows = self._bank.windows(trials.take(rows))
+            scores[rows] = self._bank.combine(list(map(self._compare, windows, prepared)))
+        return scores
 
 
 class ITCCA(TemplateDetector):
@@ -112,9 +126,11 @@ class ITCCA(TemplateDetector):
     def _make_bank(self) -> FilterBank:
         return FilterBank.single(self)
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        white = la.whiteners(la.gram(x))
-        return np.sqrt(la.top_squared(la.overlaps(x, white, la.orthonormal(templates))))
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> NDArray:
+        return la.orthonormal(templates)
+
+    def _compare(self, x: NDArray, prepared: NDArray) -> NDArray:
+        return np.sqrt(la.top_squared(la.overlaps(x, la.whiteners(la.gram(x)), prepared)))
 
 
 class ExtendedCCA(TemplateDetector):
@@ -170,29 +186,36 @@ class ExtendedCCA(TemplateDetector):
         whole_number("n_harmonics", self.n_harmonics)
         return FilterBank.several(self)
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        references = la.sinusoids(self._freqs, self.n_harmonics, self.sfreq_, x.shape[-1])
-        r = np.array(list(template_correlations(x, templates, references)))
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> tuple[NDArray, ...]:
+        references = la.sinusoids(self._freqs, self.n_harmonics, self.sfreq_, templates.shape[-1])
+        theirs = la.gram(templates)
+        white = la.whiteners(theirs)
+        _, filters = la.top_filters(la.gram(white @ templates @ references.mT), white)
+        return templates, references, theirs, white, filters
+
+    def _compare(self, x: NDArray, prepared: tuple[NDArray, ...]) -> NDArray:
+        r = np.array(list(template_correlations(x, prepared)))
         return np.sum(r * np.abs(r), axis=0)
 
 
-def template_correlations(x: NDArray, templates: NDArray, references: NDArray) -> Iterator[NDArray]:
+def template_correlations(x: NDArray, prepared: tuple[NDArray, ...]) -> Iterator[NDArray]:
     """Yield the four correlations of `ExtendedCCA`, each (n_trials, n_targets).
 
     The first is that of `CCA`. The others use the filter of trial and sinusoids, of template and
     sinusoids, and of trial and template.
     """
-    own, theirs, cross = la.gram(x), la.gram(templates), la.products(x, templates)
-    white, white_templates = la.whiteners(own), la.whiteners(theirs)
+    templates, references, theirs, white_templates, their_filters = prepared
+    own, cross = la.gram(x), la.products(x, templates)
+    white = la.whiteners(own)
 
-    def best(overlaps: NDArray, whiteners: NDArray) -> tuple[NDArray, NDArray]:
-        return la.top_filters(la.gram(overlaps), whiteners)
+    def best(overlaps: NDArray) -> tuple[NDArray, NDArray]:
+        return la.top_filters(la.gram(overlaps), white[:, None])
 
     def through(w: NDArray) -> NDArray:
         return la.correlation(*(la.between(w, each, w) for each in (cross, own[:, None], theirs)))
 
-    squared, weights = best(la.overlaps(x, white, references), white[:, None])
+    squared, weights = best(la.overlaps(x, white, references))
     yield np.sqrt(np.abs(squared))
     yield through(weights)
-    yield through(best(white_templates @ templates @ references.mT, white_templates)[1])
-    yield through(best(white[:, None] @ cross @ white_templates.mT, white[:, None])[1])
+    yield through(their_filters)
+    yield through(best(white[:, None] @ cross @ white_templates.mT)[1])

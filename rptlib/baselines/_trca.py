@@ -67,10 +67,16 @@ class TRCA(TemplateDetector):
         self._repeated = np.array([[la.gram(x[m].sum(axis=0)) for m in members] for x in windows])
         self._total = np.array([[la.gram(x[m]).sum(axis=0) for m in members] for x in windows])
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
+    def _prepare(self, templates: NDArray, band: int, live: NDArray) -> tuple[NDArray, ...]:
         # The filters are found here, so that they can do without a channel that has just died.
         white = la.whiteners(self._total[band] * np.outer(live, live))
         _, filters = la.top_filters(white @ self._repeated[band] @ white.mT, white)
-        seen, expected = ((filters @ each).reshape(len(each), -1) for each in (x, templates))
-        norms = np.outer(np.linalg.norm(seen, axis=1), np.linalg.norm(expected, axis=1))
-        return la.ratio(seen @ expected.T, norms)
+        # Only products of filtered signals count, so a factor with few rows can stand for W.
+        filters = np.linalg.qr(filters).R
+        return filters, (filters @ templates).reshape(len(templates), -1)
+
+    def _compare(self, x: NDArray, prepared: tuple[NDArray, ...]) -> NDArray:
+        filters, expected = prepared
+        seen = (filters @ x).reshape(len(x), -1)
+        powers = np.vecdot(seen, seen)[:, None], np.vecdot(expected, expected)
+        return la.correlation(seen @ expected.T, *powers)

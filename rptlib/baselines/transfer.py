@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from rptlib._estimator.base import Freqs, Span
 from rptlib._estimator.inputs import read_signals
 from rptlib._estimator.trials import CheckedTrials
-from rptlib.baselines import _linalg as la
 from rptlib.baselines._filters import Bands
 from rptlib.baselines._templates import ExtendedCCA, template_correlations
 
@@ -72,6 +71,5 @@ class TransferCCA(ExtendedCCA):
         self.n_channels_ = borrowed.data.shape[1]
         super()._fit(borrowed, self._rank, None)
 
-    def _compare(self, x: NDArray, templates: NDArray, band: int, live: NDArray) -> NDArray:
-        references = la.sinusoids(self._freqs, self.n_harmonics, self.sfreq_, x.shape[-1])
-        return np.sum(list(islice(template_correlations(x, templates, references), 3)), axis=0)
+    def _compare(self, x: NDArray, prepared: tuple[NDArray, ...]) -> NDArray:
+        return np.sum(list(islice(template_correlations(x, prepared), 3)), axis=0)

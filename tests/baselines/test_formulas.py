@@ -6,10 +6,23 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
-from rptlib.baselines import CCA, FBCCA, ITCCA, MSCCA, OACCA, PSDA, TDCA, TRCA, ExtendedCCA
+from rptlib.baselines import (
+    CCA,
+    FBCCA,
+    ITCCA,
+    MSCCA,
+    OACCA,
+    PSDA,
+    TDCA,
+    TRCA,
+    ExtendedCCA,
+    _filters,
+    _linalg,
+)
 from rptlib.baselines.memory import filtering_once
 from rptlib.baselines.transfer import TransferCCA
 from rptlib.evaluation import predict_online
+from rptlib.exceptions import DeadChannelWarning, SettingWarning
 from rptlib.simulate import eeg_trials
 
 FREQS, PHASES, SFREQ = [9.25, 11.5, 14.0], [0, 1, 2], 256
@@ -190,10 +203,35 @@ def test_fbcca_is_the_weighted_sum_of_squared_cca():
     assert scores(FBCCA, bands=bands, weights=[1, 3]) == pytest.approx(parts[0] + 3 * parts[1])
 
 
-def test_the_filter_is_a_butterworth_run_both_ways():
+@pytest.mark.parametrize("seconds", [1, 3], ids=["as a matrix", "sample by sample"])
+def test_the_filter_is_a_butterworth_run_both_ways_from_half_a_second_before(seconds):
+    raw = eeg_trials(FREQS, SFREQ, Y, duration=seconds, seed=3)
     sos = signal.butter(3, (8, 30), "bandpass", fs=SFREQ, output="sos")
-    expected = scores(CCA, signal.sosfiltfilt(sos, X, padlen=26))
-    assert scores(CCA, band=(8, 30), filter_order=3) == pytest.approx(expected)
+    expected = scores(CCA, signal.sosfiltfilt(sos, raw[..., 32:], padlen=26)[..., 128:])
+    found = scores(CCA, raw, band=(8, 30), filter_order=3, window=(0.625, seconds))
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("size", [1, 6, 64])
+def test_a_large_stack_gets_the_top_eigenvectors_however_close_the_next_ones_are(size):
+    values = np.r_[0, np.geomspace(1e-9, 1, 99)][:, None] * (np.arange(size) > 0)
+    values = (1 - values) * np.geomspace(1e-6, 1e3, 100)[:, None]
+    values[50] = 0
+    turns = np.linalg.qr(np.random.default_rng(0).standard_normal((100, size, size)))[0]
+    grams = turns * values[:, None] @ turns.mT
+    top, vectors = _linalg.top_filters(grams, np.eye(size))
+    assert top == pytest.approx(values[:, 0], rel=1e-9, abs=0)
+    assert np.linalg.norm(vectors, axis=1) == pytest.approx(np.ones(100))
+    residuals = (grams @ vectors[..., None])[..., 0] - top[:, None] * vectors
+    assert (np.linalg.norm(residuals, axis=1) <= 1e-9 * top).all()
+
+
+@pytest.mark.parametrize("method", FILTERED)
+def test_a_batch_is_scored_as_its_trials_are_alone(method):
+    detector = method(FREQS, SFREQ).fit(X, Y)
+    many = eeg_trials(FREQS, SFREQ, [*Y, *Y], duration=1, n_channels=4, seed=5)
+    alone = np.vstack([detector.decision_function(trial) for trial in many[:, None]])
+    assert detector.decision_function(many) == pytest.approx(alone, rel=1e-7)
 
 
 def test_psda_reads_the_periodogram():
@@ -230,7 +268,7 @@ def test_dependent_channels_add_nothing(method):
 def test_a_channel_that_dies_after_training_is_as_if_it_never_was(method):
     dying = X.copy()
     dying[TEST, 3] = 187500
-    with pytest.warns(UserWarning, match="channel 3"):
+    with pytest.warns(DeadChannelWarning, match="channel 3"):
         found = scores(method, dying)
     assert found == pytest.approx(scores(method, X[:, :3]), rel=1e-6)
 
@@ -253,10 +291,19 @@ def test_remembered_trials_give_the_same_scores_and_are_not_filtered_again(monke
     expected = every_case()
     with filtering_once():
         assert np.allclose(every_case(), expected, rtol=1e-9)
-        monkeypatch.setattr(signal, "sosfiltfilt", None)
+        monkeypatch.setattr(_filters, "_band_pass_matrix", None)
+        monkeypatch.setattr(_filters, "without_hum", None)
         assert np.allclose(every_case(), expected, rtol=1e-9)
     with pytest.raises(TypeError):
         every_case()
+
+
+def test_hum_is_sought_once_for_all_the_methods_that_see_a_trial(monkeypatch):
+    expected = scores(FBCCA, X, True)
+    with filtering_once():
+        scores(CCA, X, True)
+        monkeypatch.setattr(_filters, "without_hum", None)
+        assert scores(FBCCA, X, True) == pytest.approx(expected)
 
 
 def test_bands_above_nyquist_are_left_out():
@@ -266,7 +313,7 @@ def test_bands_above_nyquist_are_left_out():
 
 def test_a_window_too_short_for_the_channels_gives_a_warning():
     many = np.random.default_rng(0).standard_normal((2, 60, 64))
-    with pytest.warns(UserWarning, match="too short for 60 channels"):
+    with pytest.warns(SettingWarning, match="too short for 60 channels"):
         CCA(FREQS, SFREQ).fit().predict(many)
 
 

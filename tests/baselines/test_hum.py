@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import fft
 
 from rptlib import baselines
-from rptlib.baselines.hum import without_hum
+from rptlib.baselines.hum import _bump_plan, without_hum
 from rptlib.evaluation import OPENVEP, SPELLER, evaluate
 
 FREQS, PHASES = np.array([8.57, 10.0, 12.5, 15.0]), np.array([0.0, 1.5, 3.0, 4.5])
@@ -110,12 +110,29 @@ def test_a_screens_60_hz_goes_with_50_hz_mains():
     assert left.std() < 0.3
 
 
+@pytest.mark.parametrize(("n_channels", "seconds"), [(1, 1.0), (8, 1.0), (8, 4.0)])
+def test_seeking_only_at_bumps_loses_few_faint_lines(monkeypatch, n_channels, seconds):
+    X = clean(250, seconds, n_channels, y=np.arange(100) % 4)
+    X += hum(X, 250, 59.6, [1]) * np.geomspace(0.03, 1, len(X))[:, None, None]
+
+    def n_found():
+        return (without_hum(X, 250, FREQS) != X).any(axis=(1, 2)).sum()
+
+    at_bumps, plan = n_found(), _bump_plan
+    monkeypatch.setattr(
+        "rptlib.baselines.hum._bump_plan", lambda *sizes: (*plan(*sizes)[:3], np.zeros(9))
+    )
+    assert 20 < n_found() < 80
+    assert at_bumps >= n_found() - 1
+
+
 def test_each_trial_is_treated_alone():
-    X = clean(250)
+    X = clean(250, n_channels=20)  # more than one block
     mixed = X + hum(X, 250, 60, [20, 5]) * (np.arange(len(X)) % 2)[:, None, None]
     together = without_hum(mixed, 250, FREQS)
     assert_array_equal(together[::2], X[::2])
-    assert together[3:4] == pytest.approx(without_hum(mixed[3:4], 250, FREQS))
+    for row in (3, 31):
+        assert together[[row]] == pytest.approx(without_hum(mixed[[row]], 250, FREQS))
 
 
 @pytest.mark.parametrize(("freqs", "sizes"), [([40, 50, 55, 60], []), ([8, 9, 10, 11], [30])])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from rptlib.baselines.memory import filtering_once
 from rptlib.book.experiments import baseline_search, leaderboard
 from rptlib.book.experiments.baselines import TUNED, run_transfer, run_tuned, tuned_methods
 from rptlib.book.experiments.riemann import band_covariances, run_riemann
@@ -63,7 +64,7 @@ def test_a_tuned_method_is_told_the_phases_only_if_it_takes_them():
     methods = tuned_methods(SPELLER, ["Online CCA", "TDCA"])
     online, tdca = (make([10, 12], 256, window=(0, 1), phases=[0, 1]) for make in methods.values())
     assert online.phases == [0, 1]
-    assert "phases" not in tdca.get_params()
+    assert not hasattr(tdca, "phases")
     with pytest.raises(ValueError, match="got \\['CCA'\\]"):
         tuned_methods(OPENVEP, ["CCA"])
 
@@ -78,7 +79,8 @@ def test_the_search_finds_the_recorded_settings(data_dir, monkeypatch):
     for name, values in {"BANKS": (), "ORDERS": (), "HARMONICS": ()}.items():
         monkeypatch.setattr(baseline_search, name, values)
     sessions = OPENVEP.load()
-    right, settings = baseline_search.search("Multi-stimulus CCA", OPENVEP, sessions, 1.0)
+    with filtering_once():
+        right, settings = baseline_search.search("Multi-stimulus CCA", OPENVEP, sessions, 1.0)
     assert settings == TUNED["openvep"]["Multi-stimulus CCA"][1.0]
     table = run_tuned(OPENVEP, 1.0, ["Multi-stimulus CCA"], sessions=sessions)
     assert table["accuracy"].item() == right
