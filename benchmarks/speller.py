@@ -17,7 +17,8 @@ from rptlib._speller.decoding import Settings
 from rptlib._speller.demo import SimulatedPerson
 from rptlib._speller.speller import Speller
 from rptlib.exceptions import TargetWarning
-from tests.speller.rig import find_chromium, on_a_thread
+from tests.chromium import find_chromium
+from tests.speller.rig import on_a_thread
 
 N_LETTERS, TARGET_MS = 30, 50.0
 WATCH = """

@@ -12,8 +12,9 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from rptlib import datasets
+from tests.chromium import find_chromium
 from tests.speller import replay
-from tests.speller.rig import Rig, Script, at_the_page, find_chromium
+from tests.speller.rig import Rig, Script, at_the_page
 
 CHANNELS = {"all 8": None, "O1 Oz O2": ("O1", "Oz", "O2"), "Oz": ("Oz",)}
 

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.chromium import chromium, find_chromium
+
 os.environ["RPTLIB_OFFLINE"] = "1"
 
 
@@ -26,6 +28,14 @@ def device_file(data_dir):
         return path
 
     return find
+
+
+@pytest.fixture(scope="module")  # `asyncio.run` fails while Playwright runs
+def browser():
+    if find_chromium() is None:
+        pytest.skip("needs Chromium on the PATH")
+    with chromium() as running:
+        yield running
 
 
 @pytest.hookimpl(wrapper=True)

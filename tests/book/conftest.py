@@ -138,20 +138,6 @@ def site():
     return html
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program)
-        yield chromium
-        chromium.close()
-
-
 @pytest.fixture
 def no_recordings(tmp_path, monkeypatch):
     monkeypatch.delenv("RPTLIB_DATA", raising=False)

@@ -3,19 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from rptlib import AdaptiveRPTDetector
-from tests.speller.rig import at_the_page, find_chromium
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if find_chromium() is None:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=find_chromium())
-        yield chromium
-        chromium.close()
+from tests.speller.rig import at_the_page
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import shutil
 import threading
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -150,12 +149,6 @@ def served(rig):
             await asyncio.Event().wait()
 
     return on_a_thread(main)
-
-
-def find_chromium():
-    return next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
 
 
 class Script:
