@@ -2,7 +2,10 @@
 
 import base64
 import io
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from itertools import product
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,15 +26,31 @@ class _Canvas(FigureCanvasAgg):
         return _renderer(*self.get_width_height(physical=True), self.figure.dpi)
 
 
-def _place_ticks_once(axis: Axis) -> None:
-    """Keep an axis's ticks while its range and length stay the same.
+# Private methods of an axis, each with what its result depends on besides the axis's range.
+_REPEATED: dict[str, Callable[[Any], Iterable[float]]] = {
+    "_update_ticks": lambda ax: ax.bbox.size,
+    "_get_ticklabel_bboxes": lambda ax: (*ax.bbox.bounds, *ax.viewLim.bounds),
+}
 
-    In one drawing with constrained layout, Matplotlib works them out some fifteen times.
+
+def _remember(axis: Axis, name: str) -> None:
+    """Keep a method's result until the axis moves or changes.
+
+    In one drawing with constrained layout, Matplotlib places and measures the same ticks some
+    fifteen times.
     """
-    place = getattr(axis, "_update_ticks", None)
-    if place is not None and type(axis) in (XAxis, YAxis):
-        kept = lru_cache(maxsize=1)(lambda *_state: place())
-        vars(axis)["_update_ticks"] = lambda: kept(*axis.get_view_interval(), *axis.axes.bbox.size)
+    method, kept = getattr(axis, name, None), {}
+    if method is None or type(axis) not in (XAxis, YAxis):
+        return
+
+    def once(*arguments: Any, **options: Any) -> Any:
+        state = (*axis.get_view_interval(), *_REPEATED[name](axis.axes))
+        if state not in kept:
+            kept.clear()
+            kept[state] = method(*arguments, **options)
+        return kept[state]
+
+    vars(axis)[name] = once
 
 
 def encode(figure: Figure) -> tuple[str, tuple[int, int]]:
@@ -40,13 +59,13 @@ def encode(figure: Figure) -> tuple[str, tuple[int, int]]:
     figure.set_dpi(_DPI)
     canvas = _Canvas(figure)
     axes = [axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
-    for axis in axes:
-        _place_ticks_once(axis)
+    for axis, name in product(axes, _REPEATED):
+        _remember(axis, name)
     try:
         canvas.draw()  # savefig would draw it twice
     finally:  # the function may change this figure and return it again
-        for axis in axes:
-            vars(axis).pop("_update_ticks", None)
+        for axis, name in product(axes, _REPEATED):
+            vars(axis).pop(name, None)
     buffer = io.BytesIO()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba()))
     picture.save(buffer, format="webp", lossless=True, method=1, quality=0)

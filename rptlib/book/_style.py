@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 from IPython.core.getipython import get_ipython
 from matplotlib.rcsetup import cycler
 from matplotlib_inline.backend_inline import set_matplotlib_formats
@@ -76,6 +77,7 @@ def use_style() -> None:
         shell.run_line_magic("matplotlib", "inline")
         mpl.rcParams.update(_STYLE)  # starting the backend resets some of it
         set_matplotlib_formats("retina")
+        plt.uninstall_repl_displayhook()  # it would draw each figure once more, for nobody
         warnings.formatwarning = _short_warning
 
 
