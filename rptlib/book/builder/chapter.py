@@ -27,11 +27,13 @@ import sys
 if "rptlib.book._widget" in sys.modules:
     sys.modules["rptlib.book._widget"].check_widgets()
 """
+# Imports, figures and Sphinx make many small objects. Looking for garbage after so many new ones,
+# and not Python's 700, saves 2% of a chapter's time and a fifth of Sphinx's.
+GC_THRESHOLD = 50_000
 KERNEL_OPTIONS = [
     "--IPKernelApp.log_level=CRITICAL",
     "--HistoryManager.enabled=False",
-    # Imports and figures make many small objects. Looking for garbage less often saves 2%.
-    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)",
+    f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({GC_THRESHOLD})",
 ]
 
 
