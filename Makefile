@@ -2,9 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --dist worksteal
 
-.PHONY: book serve lint check test lab bench results
+.PHONY: book serve style types lint check test lab bench results
 
 # Run the chapters and build _build/html.
 book: $(READY)
@@ -15,21 +15,26 @@ serve: $(READY)
 	$(BIN)/rpt book --serve
 
 # Check the style, the layers of imports and the types.
-lint: $(READY)
+lint: style types
+
+style: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m tools.wrap --check
 	$(BIN)/lint-imports
+
+types: $(READY)
 	$(BIN)/mypy
 
 # Lint, and run the quick tests: those that need no book, recording or browser.
 check: lint
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -n 2 -m "not slow"
 
-# Lint, build the book, then run every test. Some open the book in a browser.
-test: lint
-	$(BIN)/rpt book
-	$(PYTEST)
+# Lint, build the book, then run every test. Some open the book in a browser. There are three
+# workers for two cores, because many tests wait for a stream, a kernel or a page.
+test: style
+	$(MAKE) --no-print-directory -j 2 types book
+	$(PYTEST) -n 3
 
 # Open the chapters in JupyterLab, with live widgets.
 lab: $(READY)
