@@ -63,7 +63,9 @@ def check_figures(page):
     assert [text for text in strays if re.search(r"matplotlib\.|<Figure|<Axes|Text\(", text)] == []
 
 
-def check_solutions(page):
+def check_solutions(page, source):
+    written = re.findall(r"(?m)^:?tags: \[.*\bsolution\b", source.read_text("utf-8"))
+    assert page.locator(".tag_solution").count() == len(written)
     assert page.locator(".tag_solution:not(.admonition.dropdown.toggle-hidden > *)").count() == 0
     assert page.locator(".tag_solution:not(:has(.cell_output))").all_text_contents() == []
 
@@ -102,7 +104,7 @@ def test_a_page_works(visit, root, source):
     page = visit(source.relative_to(root).with_suffix(".html"))
     check_formulas(page)
     check_figures(page)
-    check_solutions(page)
+    check_solutions(page, source)
     widgets = page.locator(".rpt-widget").all()
     assert widgets or not source.stem[:2].isdigit()
     for widget in widgets:
@@ -149,8 +151,11 @@ def test_a_page_fetches_only_the_pictures_near_the_reader(visit):
     tab.on("request", lambda request: fetched.append(request.url))
     page = visit("chapters/06-real-data.html")
     page.wait_for_load_state("networkidle")
-    pictures = [url for url in fetched if re.search("/_(frames|images)/", url)]
-    assert len(pictures) < page.locator("article img").count() / 2
+    pictures = page.locator("article img").evaluate_all("all => all.map(one => one.src)")
+    assert sum(url in fetched for url in pictures) < len(pictures) / 2
+    assert sum("/_frames/" in url for url in fetched if url not in pictures) == 0
+    with page.expect_request(pictures[-1]):
+        page.locator("article img").last.scroll_into_view_if_needed()
 
 
 def test_the_book_has_one_title(visit, root):

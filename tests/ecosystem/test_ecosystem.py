@@ -106,7 +106,6 @@ def test_the_pages_examples_find_the_targets(page):
 
 @pytest.mark.parametrize("names", [["9.25", "11.25"], ["9.25", "14.25", "11.25"]])
 @pytest.mark.parametrize("name", ["FractionalRPTDetector", "ITCCA"])
-@pytest.mark.slow
 def test_the_moabb_recipe_pairs_labels_with_frequencies(page, names, name):
     sizes = {"n_subjects": 1, "n_sessions": 1, "n_runs": 1, "n_events": 18}
     dataset = page["FakeDataset"](names, paradigm="ssvep", seed=0, **sizes)

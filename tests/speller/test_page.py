@@ -179,7 +179,7 @@ def test_the_channels_are_judged_and_their_names_stay_text(visit):
     rows = user.page.locator("#channels tr").all_inner_texts()
     assert headset.ch_names[0] in rows[0]
     assert "flat. No signal" in rows[0]
-    assert all(row.endswith("good") for row in rows[1:])
+    assert [row.endswith("good") for row in rows[1:]] == [True] * 7
     assert user["facts"] == f"Screen 60.0 Hz · Check {headset.ch_names[0]}"
     assert user.page.locator("img").count() == 0
 
