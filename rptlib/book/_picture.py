@@ -39,7 +39,8 @@ def _remember(axis: Axis, name: str) -> None:
     In one drawing with constrained layout, Matplotlib places and measures the same ticks some
     fifteen times.
     """
-    method, kept = getattr(axis, name, None), {}
+    method = getattr(axis, name, None)
+    kept: dict[tuple[float, ...], Any] = {}
     if method is None or type(axis) not in (XAxis, YAxis):
         return
 
