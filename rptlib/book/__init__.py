@@ -8,6 +8,8 @@ Names are imported on first use, so that the build's own processes load no plott
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rptlib.book.context import missing_extra
+
 if TYPE_CHECKING:
     from rptlib.book._controls import choice, slider
     from rptlib.book._display import glue, simulated_notice
@@ -43,7 +45,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{home}"), name)
+            try:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+            except ModuleNotFoundError as error:
+                raise missing_extra(error) from error
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

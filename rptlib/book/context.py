@@ -33,6 +33,15 @@ def is_served() -> bool:
     return bool(os.environ.get(SERVED_VARIABLE))
 
 
+def missing_extra(error: ModuleNotFoundError) -> ModuleNotFoundError:
+    """Return ``error`` with a message that says what to install."""
+    return ModuleNotFoundError(
+        f"the book needs rptlib's 'book' extra, and {error.name} is missing: in rptlib's "
+        'repository, run pip install -e ".[book]"',
+        name=error.name,
+    )
+
+
 def book_root() -> Path:
     """Return the folder that holds the book's sources: this one, or the nearest above it."""
     if root := os.environ.get(ROOT_VARIABLE):

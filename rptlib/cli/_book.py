@@ -88,16 +88,15 @@ def command(
         raise click.UsageError("--serve serves the HTML, which --notebooks does not build")
     if not serve and (port is not None or no_browser):
         raise click.UsageError("--port and --no-browser go with --serve")
-    try:
-        from rptlib.book.builder.pipeline import build
-        from rptlib.book.context import book_root
-    except ModuleNotFoundError as error:
-        raise click.ClickException(
-            f'the book needs {error.name}: in rptlib\'s repository, run pip install -e ".[book]"'
-        ) from error
     from joblib import cpu_count
 
-    root = book_root()
+    from rptlib.book.context import book_root, missing_extra
+
+    root = book_root()  # first, since no install helps where there are no chapters
+    try:
+        from rptlib.book.builder.pipeline import build
+    except ModuleNotFoundError as error:
+        raise missing_extra(error) from error
     output = (output or root / "_build").resolve()
     result = build(
         root,

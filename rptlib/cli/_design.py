@@ -35,7 +35,7 @@ def _strength(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]
     return {hz: value for hz, value in parts} or None
 
 
-@click.command("design", cls=Command)
+@click.command("design", cls=Command, short_help="Choose flicker frequencies and phases.")
 @click.option("--targets", type=int, required=True, metavar="M", help="Number of targets.")
 @click.option("--sfreq", type=POSITIVE, required=True, metavar="HZ", help="EEG sampling rate.")
 @click.option("--band", type=POSITIVE, nargs=2, default=(8, 15), metavar="LOW HIGH",
@@ -116,8 +116,8 @@ def _notes(design: "StimulusDesign", given: dict[str, Any]) -> dict[str, str]:
     return {
         "prediction": (
             f"a window of {design.window:g} s gives an accuracy of {_floor(design.accuracy)} with "
-            f"{detector}{cautious}. Start the window about 0.14 s after the flicker. A person "
-            "with half the strength needs about twice as long."
+            f"{detector}{cautious}. Start the window about 0.14 s after the flicker begins. "
+            "A person with half the strength needs about twice as long."
         ),
         "display": display,
         "waveform": _waveform(design, given),

@@ -73,7 +73,8 @@ def command(
         from rptlib._common.loopback import run_until_stopped
     except ImportError as error:
         raise ImportError(
-            "the speller needs the package tornado: install rptlib with its 'speller' extra"
+            "the speller needs the package tornado: install it with 'pip install tornado', or "
+            "install rptlib with its 'speller' extra."
         ) from error
     from rptlib._speller import server
     from rptlib._speller.demo import SimulatedPerson

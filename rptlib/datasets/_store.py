@@ -81,7 +81,8 @@ def fetch(
     found = {file: _find(file, roots) for file in remote_files(name, subjects)}
     missing = [file for file, path in found.items() if path is None]
     if missing and os.environ.get("RPTLIB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-        raise _unavailable({missing[0]: "RPTLIB_OFFLINE forbids downloading it"}, roots)
+        count = f" ({len(missing)} files are missing in all)" if len(missing) > 1 else ""
+        raise _unavailable({missing[0]: f"RPTLIB_OFFLINE forbids downloading it{count}"}, roots)
     if missing:
         from rptlib.datasets._download import download
 

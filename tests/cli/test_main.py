@@ -119,3 +119,8 @@ def test_a_file_that_cannot_be_opened_is_named(capsys, name):
     words = ["--freqs", "13", "17", *["--"] * (name == "."), name]
     assert main(["detect", *words]) == 1
     assert capsys.readouterr().err.startswith(f"rpt: error: {name}: ")
+
+
+def test_no_summary_of_a_command_is_cut_short(capsys):
+    assert main(["--help"]) == 0
+    assert "..." not in capsys.readouterr().out.partition("Commands:")[2]

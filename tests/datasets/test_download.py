@@ -227,6 +227,7 @@ def test_offline_mode_asks_for_nothing_and_says_where_files_go(server, tmp_path,
     with pytest.raises(DatasetUnavailableError, match="RPTLIB_OFFLINE") as error:
         datasets.load(NAME)
     assert f"save it as {tmp_path / 'data' / NAME / 's1.mat'}" in str(error.value)
+    assert "2 files are missing in all" in str(error.value)
     assert server.requests == []
 
 
