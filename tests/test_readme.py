@@ -38,6 +38,6 @@ def test_figures_are_the_leaderboards():
 
 
 def test_links_lead_to_files():
-    links = re.findall(r"\]\(([^)]+)\)", README) + re.findall(r'src="([^"]+)"', README)
+    links = re.findall(r"\]\(([^)#]+)", README) + re.findall(r'src="([^"]+)"', README)
     assert links
     assert [link for link in links if not (ROOT / link).is_file()] == []

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import click
@@ -45,14 +46,26 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["simulate", "detect", "evaluate"])
 @pytest.mark.slow
-def test_the_examples_in_help_run_and_the_manual_has_every_option(name, tmp_path, monkeypatch):
+def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = rpt.get_command(click.Context(rpt), name)
     run_all(re.findall(r"(?m)^ +(rpt .*)$", command.help))
-    manual = read("commands.md") + read("formats.md")
-    for option in command.params:
+
+
+@pytest.mark.parametrize("name", rpt.list_commands(click.Context(rpt)))
+def test_the_manual_has_every_option(name):
+    pages = {"stream": "live", "replay": "live formats", "speller": "speller", "book": "book"}
+    manual = "".join(read(f"{page}.md") for page in pages.get(name, "commands formats").split())
+    for option in rpt.get_command(click.Context(rpt), name).params:
         if isinstance(option, click.Option):
-            assert any(re.search(rf"`{flag}[` ]", manual) for flag in option.opts), option.opts
+            flags = [*option.opts, *option.secondary_opts]
+            assert any(re.search(rf"`{flag}[` ]", manual) for flag in flags), flags
+
+
+def test_the_manual_has_every_extra():
+    project = tomllib.loads(read("../pyproject.toml"))["project"]
+    for extra in set(project["optional-dependencies"]) - {"test"}:
+        assert f"| `{extra}` |" in read("commands.md")
 
 
 def test_the_manual_has_every_command():
