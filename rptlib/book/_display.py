@@ -72,5 +72,5 @@ def simulated_notice(what: str = "The traces below") -> None:
     notice(
         "Simulated, not recorded",
         f"{what} are simulated, because the recordings were not available when this page was "
-        "built. Run 'rpt fetch' and build again to see real EEG.",
+        "built. Run 'rpt fetch', and then this chapter again, to see real EEG.",
     )

@@ -92,7 +92,7 @@ def result_table(
             "Not recomputed",
             f"The recordings ({absent}) were not available, so these results are read from "
             f"data/results/{path.name} and do not follow this page's parameters. "
-            "Run 'rpt fetch' and build again to recompute them.",
+            "Run 'rpt fetch', and then this chapter again, to recompute them.",
         )
         return table
 

@@ -49,9 +49,12 @@ def test_changed_results_fail_until_they_are_updated(toy, rpt_book):
 
 def test_one_chapter_with_another_parameter_builds_while_other_pages_are_missing(toy, rpt_book):
     (toy / "chapters/02-rest.md").unlink()
+    edit(toy / "chapters/01-toy.md", "Twice the number", "[That file](02-rest.md)")
     code, printed = rpt_book("1", "-p", "number", "21", "--output", "elsewhere")
     assert code == 0, printed
-    assert ">42<" in (toy / "elsewhere/preview/html/chapters/01-toy.html").read_text()
+    page = (toy / "elsewhere/preview/html/chapters/01-toy.html").read_text()
+    assert ">42<" in page
+    assert "<p><span>That file</span> is" in page
     assert (toy / "data/results/toy.csv").read_text() == "twice\n5000\n"
 
     code, printed = rpt_book()

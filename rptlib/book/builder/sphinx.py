@@ -31,6 +31,16 @@ def _leave_unlinked(
     return text
 
 
+def _unlink_absent_files(app: Sphinx, doctree: nodes.document) -> None:
+    """Do the same for a Markdown link to a page's file, which MyST resolves with no such event."""
+    if not app.config.rpt_preview:
+        return
+    for link in list(doctree.findall(pending_xref)):
+        # To a file that is there, the link has the page's name and no extension.
+        if link["reftype"] == "myst" and link["reftarget"].partition("#")[0].endswith(".md"):
+            link.replace_self(nodes.inline("", "", *link[0].children))
+
+
 def _fold_solutions(_app: Sphinx, doctree: nodes.document) -> None:
     """Move each code cell tagged ``solution`` into the folded admonition before it."""
     for cell in list(doctree.findall(nodes.container)):
@@ -68,6 +78,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("rpt_preview", False, "env")
     app.connect("builder-inited", _add_static_files)
     app.connect("doctree-read", _fold_solutions)
+    app.connect("doctree-read", _unlink_absent_files)
     app.connect("html-page-context", _load_figures_late)
     app.connect("html-page-context", _say_the_title_once)
     app.connect("missing-reference", _leave_unlinked, priority=900)
