@@ -79,11 +79,12 @@ def result_table(
     if is_served() and mode is not Mode.EXPLORE:
         return _read(name)  # the build has checked it
     needed = [datasets] if isinstance(datasets, str) else datasets
-    absent = " and ".join(dataset for dataset in needed if not has_recordings(dataset))
+    lacking = [dataset for dataset in needed if not has_recordings(dataset)]
+    absent, fetch = " and ".join(lacking), f"'rpt fetch {' '.join(lacking)}'"
     if absent and mode in (Mode.UPDATE, Mode.EXPLORE):
         aim = "be rewritten" if mode is Mode.UPDATE else "follow other parameters"
         raise FileNotFoundError(
-            f"the table {name!r} cannot {aim} without {absent}: 'rpt fetch' downloads recordings"
+            f"the table {name!r} cannot {aim} without {absent}: run {fetch} first"
         )
     if absent:
         table = _read(name)
@@ -92,7 +93,7 @@ def result_table(
             "Not recomputed",
             f"The recordings ({absent}) were not available, so these results are read from "
             f"data/results/{path.name} and do not follow this page's parameters. "
-            "Run 'rpt fetch', and then this chapter again, to recompute them.",
+            f"Run {fetch}, and then this chapter again, to recompute them.",
         )
         return table
 

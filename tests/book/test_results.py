@@ -95,7 +95,9 @@ def test_in_jupyter_a_difference_is_a_notice_but_in_a_build_an_error(stored, mon
 def test_without_recordings_the_stored_table_comes_with_a_notice(stored, capsys):
     table = result_table("scores", lambda: pytest.fail("nothing to compute from"))
     assert table.correct.tolist() == [10, 40, 31, 0]
-    assert "Not recomputed" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "Not recomputed" in said
+    assert "'rpt fetch nakanishi2015-excerpt'" in said
 
 
 @pytest.mark.parametrize("mode", ["update", "explore"])
