@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
 from rptlib._estimator.spatial import matrix_power, whitener
@@ -22,6 +22,8 @@ _LOUD = 2.0
 _DOUBT = 20.0
 #: The prior variance of the kernels while the noise is fitted.
 _RESPONSE = 1.0
+#: Lagged samples that are filtered at a time: few enough to stay in the processor's cache.
+_BLOCK = 2**17
 
 
 def filter_order(stimulus: Stimulus, n_channels: int) -> int:
@@ -30,18 +32,22 @@ def filter_order(stimulus: Stimulus, n_channels: int) -> int:
     return min(wanted, max(2, _MOST_COLUMNS // n_channels - 1))
 
 
-def innovations(data: NDArray, taps: NDArray, stimulus: Stimulus) -> NDArray[np.float64]:
+def innovations(data: NDArray, taps: NDArray) -> NDArray[np.float64]:
     """Filter (n, n_channels, order + n_times) by taps (order + 1, rank, n_channels).
 
-    The result, (n, rank, n_times), is free of offset, drift and hum.
+    The result, (n, rank, n_times), still holds offset, drift and hum.
     """
-    order, n_times = len(taps) - 1, data.shape[-1] - len(taps) + 1
+    n_lags, rank, n_channels = taps.shape
+    n_times = data.shape[-1] - n_lags + 1
     data = data - data[..., :1]
-    out = taps[0] @ data[..., order:]
-    for lag in range(1, order + 1):
-        out += taps[lag] @ data[..., order - lag : order - lag + n_times]
-    unwanted = stimulus.unwanted(n_times)
-    return out - (out @ unwanted) @ unwanted.T
+    shape, strides = (len(data), n_channels, n_lags, n_times), data.strides + data.strides[-1:]
+    lagged = as_strided(data, shape, strides)
+    flat, out = taps[::-1].transpose(1, 2, 0).reshape(rank, -1), np.empty((len(data), rank, n_times))
+    step = max(1, _BLOCK // lagged[0].size)
+    for first in range(0, len(data), step):
+        block = lagged[first : first + step].reshape(-1, n_channels * n_lags, n_times)
+        np.matmul(flat, block, out=out[first : first + step])
+    return out
 
 
 def fit_taps(
@@ -112,9 +118,10 @@ def _channels_and_weights(
 
 
 def levelled(coefficients: NDArray, dimensions: NDArray | float) -> NDArray[np.float64]:
-    """Bring each trial of (n_trials, n_targets, n_dimensions, rank) to noise of unit variance.
+    """Bring each trial of (n_targets, n_dimensions, n_trials, rank) to noise of unit variance.
 
     ``dimensions`` is the energy that such noise would leave in one channel of a trial.
     """
-    level = np.sum(coefficients**2, axis=(1, 2, 3)) / dimensions / coefficients.shape[-1]
-    return coefficients / np.sqrt(level + 1e-200)[:, None, None, None]
+    flat = coefficients.reshape(-1, *coefficients.shape[2:])
+    level = np.einsum("jnr,jnr->n", flat, flat) / (dimensions * flat.shape[-1])
+    return coefficients * (level + 1e-200)[:, None] ** -0.5

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
-from rptlib.detectors._learning.prediction import log_factors, prepare
+from rptlib.detectors._learning.prediction import Forecast
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
+from rptlib.detectors._learning.subspace import subspaces
 
 #: The prior log odds that the response is phase-locked. From these, a response of random phase
 #: has at most a 5% chance of ever reaching even odds.
@@ -83,6 +84,7 @@ class Learner:
         self.record = Record()
         #: The last trial that was scored alone, since it is usually the next to be learned from.
         self._latest: tuple[object, NDArray] | None = None
+        self._expecting: Forecast | None = None
 
     @property
     def locking(self) -> float:
@@ -116,6 +118,13 @@ class Learner:
         learned = locked + (log_sum_exp(free, 1) - log_sum_exp(locked, 1))[:, None]
         return np.logaddexp(learned + trust, free) - np.logaddexp(trust, 0)
 
+    def _forecast(self, span: tuple[int, int]) -> Forecast:
+        kept = self._expecting
+        if kept is None or (kept.space.first, kept.space.stop) != span:
+            space = subspaces(self.memory.stimulus, *span)
+            self._expecting = kept = Forecast(space, self.memory.taps, self.explanations)
+        return kept
+
     def _test(self, data: NDArray, span: tuple[int, int], free: NDArray, targets: slice) -> _Test:
         """Score trials that may show any of these targets, and bet on their phase (c09-bet).
 
@@ -126,7 +135,7 @@ class Learner:
         if key is not None and self._latest is not None and self._latest[0] == key:
             factors = self._latest[1]
         else:
-            factors = log_factors(self.memory, self.explanations, data, span)
+            factors = self._forecast(span).log_factors(data)
             self._latest = None if key is None else (key, factors)
         factors = factors + self.memory.stimulus.tuning.free * free
         four = np.concatenate([factors, free[None]])[..., targets]
@@ -213,7 +222,8 @@ class Learner:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
             record.for_edges = float(kinds[EDGES].evidence - kinds[HARMONICS].evidence)
-        prepare(memory, self.explanations)
+        self._expecting = None
+        self._forecast(batch[-1].span)  # now, so that the next decision need not
 
     def _refit(self, explanations: list[Explanation]) -> None:
         """Fit the noise again, under the best explanation and the labels that it has not seen."""

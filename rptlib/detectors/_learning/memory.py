@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rptlib.detectors._learning.innovation import fit_taps, innovations, levelled
-from rptlib.detectors._learning.stimulus import Stimulus, Subspaces, subspaces
+from rptlib.detectors._learning.stimulus import Stimulus
+from rptlib.detectors._learning.subspace import Subspaces, subspaces
 
 #: Trials remembered: at least so many, and so many for each target. This bounds time and memory.
 _LEAST, _EACH = 100, 4
@@ -116,16 +117,18 @@ class Memory:
         n_targets, n_dimensions, _ = space.basis.shape
         out = np.empty((n_targets, len(lessons), n_dimensions, self.taps.shape[1]))
         for span, rows, stack in _by_window(lessons):
-            z = project(space.part(*span), innovations(stack, self.taps, self.stimulus))
-            out[:, rows] = levelled(z, np.einsum("mrr->", space.overlap(*span))).swapaxes(0, 1)
+            white, unwanted = innovations(stack, self.taps), self.stimulus.unwanted(span[1] - span[0])
+            z = project(space.part(*span), white - white @ unwanted @ unwanted.T)
+            dimensions = np.einsum("mrr->", space.overlap(*span))
+            out[:, rows] = levelled(z, dimensions).transpose(0, 2, 1, 3)
         return out
 
 
 def project(basis: NDArray, white: NDArray) -> NDArray[np.float64]:
-    """Return (n_trials, n_targets, n_dimensions, rank), for trials (n_trials, rank, n_times)."""
+    """Return (n_targets, n_dimensions, n_trials, rank), for trials (n_trials, rank, n_times)."""
     n_times = white.shape[-1]
-    flat = white.reshape(-1, n_times) @ basis.reshape(-1, n_times).T
-    return flat.reshape(*white.shape[:2], *basis.shape[:2]).transpose(0, 2, 3, 1)
+    flat = basis.reshape(-1, n_times) @ white.reshape(-1, n_times).T
+    return flat.reshape(*basis.shape[:2], *white.shape[:2])
 
 
 def _by_window(lessons: Sequence[Lesson]) -> list[tuple[tuple[int, int], list[int], NDArray]]:

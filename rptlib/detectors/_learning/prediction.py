@@ -1,96 +1,71 @@
 """What an explanation expects of a new trial, in a window of any length, and of the response."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.innovation import innovations, levelled
 from rptlib.detectors._learning.memory import Memory, project
 from rptlib.detectors._learning.response import Explanation, Kernels, temper
-from rptlib.detectors._learning.stimulus import Stimulus, Subspaces, subspaces
+from rptlib.detectors._learning.subspace import Subspaces
 
 #: The power of an explanation's evidence in its weight. The model is not exact, and its errors
 #: add up over the trials.
 _RIVALRY = 0.5
 
 
-def log_factors(
-    memory: Memory, explanations: Sequence[Explanation], data: NDArray, span: tuple[int, int]
-) -> NDArray[np.float64]:
-    """Return log Bayes factors against noise, (3, n_trials, n_targets), by c13-predict.
+class Forecast:
+    """Equation c13-predict for one window, with all that does not depend on the trial worked out.
 
-    The first expects the response when it was learned to come. The second expects the same
-    response at any point of its cycle. The third expects only what the prior does.
+    A coefficient is expected at its template μ, with the variance 1 + s, where s is the doubt
+    about μ. Large s leaves the energy z², and small s the matched filter z·μ − μ²/2.
     """
-    stimulus, space = memory.stimulus, subspaces(memory.stimulus, *span)
-    z = np.ascontiguousarray(project(space.basis, innovations(data, memory.taps, stimulus)))
-    z = levelled(z, space.dimensions)
-    half_cycle = stimulus.rate / np.array(stimulus.freqs)[:, None] / 2
-    reach = _reach(stimulus)
-    anywhere = np.clip(half_cycle + 0.5 - np.abs(np.arange(-reach, reach + 1)), 1e-100, 1)
-    anywhere = np.log(anywhere / anywhere.sum(axis=1, keepdims=True))
-    weights = _RIVALRY * np.array([each.evidence for each in explanations])
-    found = []
-    for each, weight in zip(explanations, weights - log_sum_exp(weights, 0), strict=True):
-        fit = weight + _by_shift(space, each.kernels, z)
-        on_time = fit[..., reach + stimulus.shifts] + np.log(each.jitter @ stimulus.shift_priors)
-        found.append([log_sum_exp(on_time, 2), log_sum_exp(fit + anywhere, 2)])
-    kernels = explanations[0].kernels
-    doubt = np.sum(space.reduced(kernels.kind, kernels.delay) ** 2, axis=2, keepdims=True)
-    power = temper(stimulus, kernels.kind)
-    unlearned = _blind(power * z**2, power * space.strength * doubt)
-    return np.concatenate([log_sum_exp(np.array(found), 0), unlearned[None]])
 
+    def __init__(self, space: Subspaces, taps: NDArray, explanations: Sequence[Explanation]):
+        self.space, self._taps, stimulus = space, taps, space.stimulus
+        n_targets, n_dimensions, _ = space.basis.shape
+        margin = (len(stimulus.lags) - len(stimulus.shifts)) // 2
+        weights = _RIVALRY * np.array([each.evidence for each in explanations])
+        self._parts = []
+        for each, weight in zip(explanations, weights - log_sum_exp(weights, 0), strict=True):
+            kernels, power = each.kernels, temper(stimulus, each.kernels.kind)
+            reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
+            doubt = (power * reduced**2 @ kernels.variance).reshape(n_targets, -1)
+            templates = (space.moves @ (reduced @ kernels.mean)).reshape(n_targets, -1, doubt.shape[1])
+            filters = templates * (power / (1 + doubt))[:, None]
+            price = np.vecdot(filters, templates) + np.log1p(doubt).sum(axis=1, keepdims=True)
+            chances = np.zeros((n_targets, 2, len(stimulus.lags)))
+            chances[:, 0, margin : margin + len(stimulus.shifts)] = each.jitter @ stimulus.shift_priors
+            chances[:, 1] = stimulus.anywhere
+            blind = (power / 2 * doubt / (1 + doubt))[:, None]
+            self._parts.append(
+                (kernels.directions, filters, blind, (weight - price / 2)[..., None], chances + 1e-200)
+            )
+        kernels = explanations[0].kernels
+        power, reduced = temper(stimulus, kernels.kind), space.reduced(kernels.kind, kernels.delay)
+        doubt = np.repeat(power * space.strength * np.vecdot(reduced, reduced), taps.shape[1], 1)
+        self._prior = (power / 2 * doubt / (1 + doubt))[:, None], np.log1p(doubt).sum(1)[:, None] / 2
 
-def _blind(energies: NDArray, doubt: NDArray) -> NDArray[np.float64]:
-    """Return the part of c13-predict that is blind to phase, (n_trials, n_targets)."""
-    return np.sum(energies * (doubt / (1 + doubt)) - np.log1p(doubt), axis=(2, 3)) / 2
+    def log_factors(self, data: NDArray) -> NDArray[np.float64]:
+        """Return log Bayes factors against noise, (3, n_trials, n_targets).
 
-
-def _reach(stimulus: Stimulus) -> int:
-    """Return the largest shift tried, in samples: half the longest cycle, or a marker's error."""
-    return max(int(np.ceil(stimulus.rate / min(stimulus.freqs) / 2)), int(stimulus.shifts[-1]))
-
-
-def prepare(memory: Memory, explanations: Sequence[Explanation]) -> None:
-    """Work out the templates for the latest window, so that the next decision need not."""
-    for each in explanations:
-        _expected(subspaces(memory.stimulus, *memory.lessons[-1].span), each.kernels)
-
-
-@lru_cache(maxsize=8)
-def _expected(space: Subspaces, kernels: Kernels) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the doubts v, and for each shift from late to early the template and Σ μ²/(1 + v)."""
-    stimulus, n_times, reach = space.stimulus, space.stop - space.first, _reach(space.stimulus)
-    reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
-    doubt = temper(stimulus, kernels.kind) * reduced**2 @ kernels.variance
-    first, stop = space.first - kernels.delay - reach, space.stop - kernels.delay + reach
-    templates = stimulus.regressors(kernels.kind, first, stop) @ (kernels.axes @ kernels.mean)
-    n_targets, _, rank = templates.shape
-    slid = sliding_window_view(templates.reshape(n_targets, -1), n_times * rank, axis=1)[:, ::rank]
-    # The weighted energy is exact with no shift, and follows the plain energy from there.
-    running = np.zeros((n_targets, stop - first + 1))
-    np.cumsum(np.vecdot(templates, templates), axis=1, out=running[:, 1:])
-    plain = running[:, n_times:] - running[:, :-n_times]
-    energy = np.sum((reduced @ kernels.mean) ** 2 / (1 + doubt), axis=(1, 2))
-    return doubt, slid, plain * (energy / (plain[:, reach] + 1e-300))[:, None]
-
-
-def _by_shift(space: Subspaces, kernels: Kernels, z: NDArray) -> NDArray[np.float64]:
-    """Return c13-predict, (n_trials, n_targets, 2·reach + 1), for responses from early to late.
-
-    A coefficient is expected at its template μ, with the variance 1 + v, where v is the doubt
-    about μ. Large v leaves the energy z², and small v the matched filter z·μ − μ²/2.
-    """
-    doubt, templates, energy = _expected(space, kernels)
-    power, z = temper(space.stimulus, kernels.kind), z @ kernels.directions
-    in_time = space.basis.swapaxes(1, 2) @ (z / (1 + doubt))
-    match = np.vecdot(templates, in_time.reshape(*z.shape[:2], 1, -1))
-    return (power * (match - energy / 2) + _blind(power * z**2, doubt)[..., None])[..., ::-1]
+        The first expects the response when it was learned to come. The second expects the same
+        response at any point of its cycle. The third expects only what the prior does.
+        """
+        z = levelled(project(self.space.basis, innovations(data, self._taps)), self.space.dimensions)
+        found = np.empty((3, len(data), len(z)))
+        for at, (directions, filters, blind, offset, chances) in enumerate(self._parts):
+            turned = (directions.T @ z.mT).reshape(len(z), -1, len(data))
+            energies = turned**2
+            fit = filters @ turned + offset
+            top = fit.max(axis=1, keepdims=True)
+            both = np.log(chances @ np.exp(fit - top)) + (top + blind @ energies)
+            both = both.transpose(1, 2, 0)
+            found[:2] = np.logaddexp(found[:2], both) if at else both
+        found[2] = ((self._prior[0] @ energies)[:, 0] - self._prior[1]).T
+        return found
 
 
 def latency_and_pattern(memory: Memory, kernels: Kernels) -> tuple[float, NDArray[np.complex128]]:

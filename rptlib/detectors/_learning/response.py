@@ -6,6 +6,7 @@ probabilities over its target and its marker's error (c13-assign).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,9 +58,21 @@ class Explanation:
     kernels: Kernels
 
 
+class Account(NamedTuple):
+    """A kind and a delay of kernel, and their log evidence against no response."""
+
+    kind: int
+    delay: int
+    evidence: float
+
+
 def temper(stimulus: Stimulus, kind: int) -> float:
     """Return the power to which the likelihood is raised."""
     return 1.0 if kind == EDGES else stimulus.tuning.temper
+
+
+def _evidence(seen: NDArray, sizes: NDArray, moment: NDArray) -> float:
+    return float(np.sum(sizes / (1 + seen * sizes) * moment**2 - np.log1p(seen * sizes)) / 2)
 
 
 class Inference:
@@ -71,6 +84,7 @@ class Inference:
         self._flat = self.z.reshape(n_targets, n_trials, -1)
         spans = {span: at for at, span in enumerate({each.span: 0 for each in memory.lessons})}
         self._window = np.array([spans[lesson.span] for lesson in memory.lessons])
+        self._windows = 1.0 * (self._window == np.arange(len(spans))[:, None])
         self._overlaps = np.array([self.space.overlap(*span) for span in spans])
         labels = np.array([[lesson.label] for lesson in memory.lessons])
         #: (n_trials, n_targets): the targets that no label rules out, and the phase-free scores.
@@ -86,60 +100,52 @@ class Inference:
         self, weights: NDArray, kind: int, delay: int, spread: NDArray, *, adapt: bool = True
     ) -> Kernels:
         """The M step, c13-posterior. With ``adapt``, Λ takes a step toward the data."""
-        totals, overlaps = self._sums(weights)
-        shifted = self.space.shifted(kind, delay)
-        moment = shifted.reshape(-1, shifted.shape[-1]).T @ totals.reshape(-1, len(spread))
-        return self._posterior(moment, overlaps, kind, delay, spread, adapt)
+        return self._posterior(*self._sums(weights), kind, delay, spread, adapt)
 
-    def alternatives(self, weights: NDArray, now: Kernels, reach: float) -> list[Kernels]:
-        """Return the posterior under each kind, then under other delays up to ``reach`` s away.
+    def alternatives(self, weights: NDArray, now: Kernels, reach: float) -> list[Account]:
+        """Return the evidence under each kind, then under other delays up to ``reach`` s away.
 
         A delay at which most of the window would hold no response is not tried.
         """
         totals, overlaps = self._sums(weights)
-        space, shifts, rate = self.space, self.stimulus.shifts, self.stimulus.rate
-        # Each target's weighted sum of trials, with every trial moved back by its shift.
-        n_times, margin = space.stop - space.first, shifts[-1]
-        sums = np.zeros((len(totals), n_times + 2 * margin, totals.shape[-1]))
-        for at in np.flatnonzero(weights.sum(axis=(0, 1)) > 1e-3 * weights.sum()):
-            start = margin - shifts[at]
-            sums[:, start : start + n_times] += space.basis.swapaxes(1, 2) @ totals[:, at]
+        space, rate = self.space, self.stimulus.rate
         delays = np.rint(_DELAYS * rate).astype(int)
         tried = (delays != now.delay) & (delays < (space.first + space.stop) / 2)
         away = np.abs(delays - now.delay) / rate
         tried &= (away < reach) & ((away < _NEAR) | (np.arange(len(delays)) % 2 == 0))
-        found = []
         pairs = [(kind, now.delay) for kind in self.stimulus.kinds]
-        for kind, delay in pairs + [(now.kind, delay) for delay in delays[tried].tolist()]:
-            first, stop = space.first - delay - margin, space.stop - delay + margin
-            moment = (self.stimulus.regressors(kind, first, stop).swapaxes(1, 2) @ sums).sum(axis=0)
-            found.append(self._posterior(moment, overlaps, kind, delay, now.spread, False, 1.0))
+        pairs += [(now.kind, delay) for delay in delays[tried].tolist()]
+        sizes, directions = np.linalg.eigh(now.spread)
+        totals, found = totals @ directions, []
+        for kind, delay in pairs:
+            seen, _, moment = self._measured(totals, overlaps, kind, delay)
+            evidence = _evidence(seen, sizes, moment) + self._log_delay(kind, delay)
+            found.append(Account(kind, delay, evidence))
         return found
 
     def _sums(self, weights: NDArray) -> tuple[NDArray, NDArray]:
-        """Return Σ r·z for each target and shift, and Σ r·UUᵀ for each target."""
-        totals = np.ascontiguousarray(weights.transpose(1, 2, 0)) @ self._flat
-        counts = np.eye(len(self._overlaps))[self._window].T @ weights.sum(axis=2)
+        """Return Σ r·z, with each trial moved back by its shift, and Σ r·UUᵀ, by target."""
+        totals = weights.transpose(1, 2, 0) @ self._flat
+        totals = self.space.shifts.mT @ totals.reshape(len(totals), -1, self.z.shape[-1])
+        counts = self._windows @ (weights @ np.ones(weights.shape[2]))
         overlaps = np.einsum("wm,wmij->mij", counts, self._overlaps)
-        return totals.reshape(*totals.shape[:2], *self.z.shape[2:]), overlaps
+        return totals.reshape(-1, totals.shape[-1]), overlaps
+
+    def _measured(
+        self, totals: NDArray, overlaps: NDArray, kind: int, delay: int
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        """Return the eigenvalues and eigenvectors of Σ r·DᵀD, and Σ r·DᵀY along those."""
+        reduced = self.space.reduced(kind, delay)
+        flat = reduced.reshape(len(totals), -1)
+        seen, axes = np.linalg.eigh(flat.T @ (overlaps @ reduced).reshape(flat.shape))
+        return np.maximum(seen, 0)[:, None], axes, axes.T @ (flat.T @ totals)
 
     def _posterior(
-        self,
-        moment: NDArray,
-        overlaps: NDArray,
-        kind: int,
-        delay: int,
-        spread: NDArray,
-        adapt: bool,
-        power: float | None = None,
+        self, totals: NDArray, overlaps: NDArray, kind: int, delay: int, spread: NDArray, adapt: bool
     ) -> Kernels:
-        """Solve c13-posterior, given Σ r·DᵀY. Two eigenbases make it a division."""
-        power = power or temper(self.stimulus, kind)
-        reduced = self.space.reduced(kind, delay)
-        n_axes = reduced.shape[-1]
-        gram = reduced.reshape(-1, n_axes).T @ (overlaps @ reduced).reshape(-1, n_axes)
-        seen, axes = np.linalg.eigh(power * gram)
-        seen, moment = np.maximum(seen, 0)[:, None], power * axes.T @ moment
+        """Solve c13-posterior. Two eigenbases make it a division."""
+        power = temper(self.stimulus, kind)
+        seen, axes, moment = self._measured(power * totals, power * overlaps, kind, delay)
         sizes, directions = np.linalg.eigh(spread)
         if adapt:
             # MacKay's rule: the mean's scatter, over the number of coefficients that are measured.
@@ -150,8 +156,7 @@ class Inference:
             spread = scale @ (mean.T @ mean + firmness * self.first_spread) @ scale.T
             sizes, directions = np.linalg.eigh(spread)
         variance, moment = sizes / (1 + seen * sizes), moment @ directions
-        evidence = 0.5 * np.sum(variance * moment**2 - np.log1p(seen * sizes))
-        evidence += self._log_delay(kind, delay)
+        evidence = _evidence(seen, sizes, moment) + self._log_delay(kind, delay)
         return Kernels(kind, delay, spread, directions, axes, variance * moment, variance, evidence)
 
     def assign(self, weights: NDArray, kernels: Kernels) -> Explanation:
@@ -159,11 +164,11 @@ class Inference:
 
         The result still holds these kernels, and the next M step replaces them.
         """
-        shifted = self.space.shifted(kernels.kind, kernels.delay)
-        n_targets, n_shifts, n_dimensions, n_axes = shifted.shape
+        n_targets, _, n_dimensions, rank = self.z.shape
+        n_shifts, reduced = weights.shape[2], self.space.reduced(kernels.kind, kernels.delay)
         power = temper(self.stimulus, kernels.kind)
         mean = kernels.axes @ kernels.mean @ kernels.directions.T
-        templates = (shifted.reshape(-1, n_axes) @ mean).reshape(*shifted.shape[:3], -1)
+        templates = (self.space.shifts @ (reduced @ mean)).reshape(n_targets, n_shifts, -1, rank)
         flat = templates.reshape(n_targets, n_shifts, -1)
         if len(self._overlaps) == 1:
             energy = np.vecdot(flat, flat)[None]

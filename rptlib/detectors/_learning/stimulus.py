@@ -29,8 +29,6 @@ USUAL_DELAY = (0.15, 0.12)
 _SHIFT, _LARGEST_SHIFT = 0.004, 0.028
 #: The share of the prior's variance that the axes keep.
 _KEPT = 0.99
-#: The dimensions of a window that are kept for each target: enough for a dozen lines.
-_DIMENSIONS = 28
 
 
 def band(freqs: tuple[float, ...]) -> tuple[float, float]:
@@ -62,6 +60,20 @@ class Stimulus:
         step = max(1, round(_SHIFT * self.rate))
         count = round(_LARGEST_SHIFT * self.rate / step)
         return step * np.arange(-count, count + 1)
+
+    @cached_property
+    def lags(self) -> NDArray[np.intp]:
+        """The shifts, continued to half of the longest cycle either way."""
+        step = self.shifts[1] - self.shifts[0]
+        count = int(np.ceil(max(self.rate / min(self.freqs) / 2, self.shifts[-1]) / step))
+        return step * np.arange(-count, count + 1)
+
+    @cached_property
+    def anywhere(self) -> NDArray[np.float64]:
+        """(n_targets, n_lags): each lag's probability, for a response of random phase."""
+        spare = self.rate / np.c_[list(self.freqs)] / 2 - np.abs(self.lags)
+        inside = np.clip(spare / (self.lags[1] - self.lags[0]) + 0.5, 1e-100, 1)
+        return inside / inside.sum(axis=1, keepdims=True)
 
     @cached_property
     def shift_priors(self) -> NDArray[np.float64]:
@@ -101,6 +113,7 @@ class Stimulus:
 _nuisance = lru_cache(maxsize=128)(nuisance)
 
 
+@lru_cache(maxsize=32)
 def _shapes(stimulus: Stimulus, width: float, half: int) -> NDArray[np.float64]:
     """Return (n_lags, n_shapes), a root of the prior: band-limited, under a bell (c13-prior)."""
     lags = np.arange(-half, half + 1) / stimulus.rate
@@ -167,66 +180,3 @@ def _axes(stimulus: Stimulus, kind: int) -> NDArray[np.float64]:
 @lru_cache(maxsize=12)
 def _regressors(stimulus: Stimulus, kind: int, first: int, stop: int) -> NDArray[np.float64]:
     return _convolved(stimulus, kind, first, stop) @ _axes(stimulus, kind)
-
-
-class Subspaces:
-    """For each target, the few directions of a window in which its response can lie.
-
-    A trial enters all sums through its coefficients z_m = U_m·Y alone, and the regressors through
-    F_m = U_m·D_m. That is a tenth of the arithmetic.
-    """
-
-    def __init__(self, stimulus: Stimulus, first: int, stop: int) -> None:
-        self.stimulus, self.first, self.stop = stimulus, first, stop
-        usual = USUAL_DELAY[stimulus.kinds[-1]]
-        delays = np.rint((usual + np.array([-0.015, 0.015])) * stimulus.rate).astype(int)
-        columns = np.concatenate([self._late(stimulus.kinds[-1], delay) for delay in delays], 2)
-        unwanted = stimulus.unwanted(stop - first)
-        columns -= unwanted @ (unwanted.T @ columns)
-        values, vectors = np.linalg.eigh(columns.swapaxes(1, 2) @ columns)
-        count = min(_DIMENSIONS, (stop - first) // 2)
-        values, vectors = values[:, -count:], vectors[..., -count:]
-        gain = (values > 1e-9 * values[:, -1:]) / np.sqrt(np.abs(values) + 1e-300)
-        #: U, (n_targets, n_dimensions, n_times). Its rows are orthonormal, or else zero.
-        self.basis = np.ascontiguousarray((columns @ (vectors * gain[:, None])).swapaxes(1, 2))
-        #: How many rows are not zero.
-        self.dimensions = float(np.count_nonzero(gain))
-        self._reduced: dict[tuple[int, int], NDArray] = {}
-
-    @property
-    def strength(self) -> float:
-        """The prior variance of the kernels, for a response that is sought in this window.
-
-        Without frames, a short window holds so little of the usual response that the search
-        gives up on it. Whoever chose that window expects a stronger one, and so does the prior.
-        """
-        stimulus, seconds = self.stimulus, (self.stop - self.first) / self.stimulus.rate
-        return stimulus.tuning.strength / (1 if stimulus.refresh else min(1, max(0.5, seconds)))
-
-    def _late(self, kind: int, delay: int) -> NDArray[np.float64]:
-        return self.stimulus.regressors(kind, self.first - delay, self.stop - delay)
-
-    def reduced(self, kind: int, delay: int) -> NDArray[np.float64]:
-        """Return F, (n_targets, n_dimensions, n_axes), for kernels centred on this delay."""
-        if (kind, delay) not in self._reduced:
-            self._reduced[kind, delay] = self.basis @ self._late(kind, delay)
-        return self._reduced[kind, delay]
-
-    @lru_cache(maxsize=12)  # noqa: B019 (the instances are few, and cached themselves)
-    def shifted(self, kind: int, delay: int) -> NDArray[np.float64]:
-        """Return F at every shift, (n_targets, n_shifts, n_dimensions, n_axes)."""
-        return np.stack([self.basis @ self._late(kind, delay + s) for s in self.stimulus.shifts], 1)
-
-    def part(self, first: int, stop: int) -> NDArray[np.float64]:
-        """Return the basis over a shorter window that lies inside this one."""
-        return self.basis[..., first - self.first : stop - self.first]
-
-    @lru_cache(maxsize=64)  # noqa: B019
-    def overlap(self, first: int, stop: int) -> NDArray[np.float64]:
-        """Return the covariance of z_m in white noise that fills only the shorter window."""
-        part = self.part(first, stop)
-        lost = part @ self.stimulus.unwanted(stop - first)
-        return part @ part.swapaxes(1, 2) - lost @ lost.swapaxes(1, 2)
-
-
-subspaces = lru_cache(maxsize=48)(Subspaces)

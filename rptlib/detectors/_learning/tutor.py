@@ -14,7 +14,8 @@ from rptlib.detectors._learning.learner import Learner, Record
 from rptlib.detectors._learning.memory import Lesson, Memory
 from rptlib.detectors._learning.prediction import latency_and_pattern
 from rptlib.detectors._learning.response import Explanation, Inference
-from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, Stimulus, band, subspaces
+from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, Stimulus, band
+from rptlib.detectors._learning.subspace import subspaces
 from rptlib.detectors._learning.tuning import Tuning
 
 #: Faster recordings are averaged down to about this rate.
