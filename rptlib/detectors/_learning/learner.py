@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
-from rptlib.detectors._learning.prediction import Forecast
+from rptlib.detectors._learning.prediction import expectations, log_factors
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
@@ -84,7 +84,6 @@ class Learner:
         self.record = Record()
         #: The last trial that was scored alone, since it is usually the next to be learned from.
         self._latest: tuple[object, NDArray] | None = None
-        self._expecting: Forecast | None = None
 
     @property
     def locking(self) -> float:
@@ -97,9 +96,14 @@ class Learner:
         symmetric = any(exact for _, exact in self.memory.stimulus.turns)
         return symmetric and all(lesson.label < 0 for lesson in self.memory.lessons)
 
-    def can_score(self, live: NDArray[np.bool_]) -> bool:
-        """Tell whether anything is learned, and trials with these channels have all it needs."""
-        return bool(self.explanations) and not self.memory.taps[..., ~live].any()
+    def can_score(self, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Tell whether anything is learned, and if a trial has all the channels that it needs.
+
+        The channels are on the last axis of ``live``.
+        """
+        if not self.explanations:
+            return np.zeros(live.shape[:-1], dtype=bool)
+        return np.asarray((live >= self.memory.used).all(axis=-1))
 
     def scores(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray[np.float64]:
         """Return (n_trials, n_targets): the phase-free evidence, shared out by the posterior."""
@@ -118,13 +122,6 @@ class Learner:
         learned = locked + (log_sum_exp(free, 1) - log_sum_exp(locked, 1))[:, None]
         return np.logaddexp(learned + trust, free) - np.logaddexp(trust, 0)
 
-    def _forecast(self, span: tuple[int, int]) -> Forecast:
-        kept = self._expecting
-        if kept is None or (kept.space.first, kept.space.stop) != span:
-            space = subspaces(self.memory.stimulus, *span)
-            self._expecting = kept = Forecast(space, self.memory.taps, self.explanations)
-        return kept
-
     def _test(self, data: NDArray, span: tuple[int, int], free: NDArray, targets: slice) -> _Test:
         """Score trials that may show any of these targets, and bet on their phase (c09-bet).
 
@@ -135,7 +132,8 @@ class Learner:
         if key is not None and self._latest is not None and self._latest[0] == key:
             factors = self._latest[1]
         else:
-            factors = self._forecast(span).log_factors(data)
+            space = subspaces(self.memory.stimulus, *span)
+            factors = log_factors(space, self.memory.taps, tuple(self.explanations), data).mT
             self._latest = None if key is None else (key, factors)
         factors = factors + self.memory.stimulus.tuning.free * free
         four = np.concatenate([factors, free[None]])[..., targets]
@@ -200,8 +198,9 @@ class Learner:
         refit = lacks or len(batch) > 1 or record.count >= record.refit_at
         review = lacks or len(batch) > 1 or record.count >= record.review_at
         kept = memory.add(batch)
+        unseen = np.zeros((len(batch), len(memory.stimulus.freqs), len(memory.stimulus.shifts)))
         old = [
-            replace(each, weights=np.pad(each.weights, [(0, len(batch)), (0, 0), (0, 0)])[kept])
+            replace(each, weights=np.concatenate([each.weights, unseen])[kept])
             for each in self.explanations
         ]
         if refit:
@@ -222,8 +221,8 @@ class Learner:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
             record.for_edges = float(kinds[EDGES].evidence - kinds[HARMONICS].evidence)
-        self._expecting = None
-        self._forecast(batch[-1].span)  # now, so that the next decision need not
+        # Now, so that the next decision need not.
+        expectations(subspaces(memory.stimulus, *batch[-1].span), tuple(self.explanations))
 
     def _refit(self, explanations: list[Explanation]) -> None:
         """Fit the noise again, under the best explanation and the labels that it has not seen."""

@@ -59,6 +59,11 @@ class Memory:
         """Which channels are alive in every trial."""
         return np.asarray(np.all([lesson.live for lesson in self.lessons], axis=0))
 
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Which channels the noise filter reads."""
+        return np.asarray(self.taps[0].any(axis=0))
+
     def add(self, new: Sequence[Lesson]) -> NDArray[np.intp]:
         """Take in trials, and return the places that those still remembered had among all.
 

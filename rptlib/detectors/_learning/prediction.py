@@ -1,6 +1,7 @@
 """What an explanation expects of a new trial, in a window of any length, and of the response."""
 
-from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,56 +17,79 @@ from rptlib.detectors._learning.subspace import Subspaces
 _RIVALRY = 0.5
 
 
-class Forecast:
-    """Equation c13-predict for one window, with all that does not depend on the trial worked out.
+class _Expected(NamedTuple):
+    """The terms of c13-predict that do not depend on the trial, by target."""
+
+    #: The directions across channels, as rows, in which the rest is written.
+    directions: NDArray[np.float64]
+    #: μ, and the weights of z·μ and of z².
+    template: NDArray[np.float64]
+    matched: NDArray[np.float64]
+    blind: NDArray[np.float64]
+    #: What is left, the explanation's own weight included.
+    price: NDArray[np.float64]
+    #: (n_targets, 2, n_lags): each lag's probability, on time and at a random phase.
+    chances: NDArray[np.float64]
+
+
+def log_factors(
+    space: Subspaces, taps: NDArray, explanations: tuple[Explanation, ...], data: NDArray
+) -> NDArray[np.float64]:
+    """Return log Bayes factors against noise, (3, n_targets, n_trials), by c13-predict.
+
+    The first expects the response when it was learned to come. The second expects the same
+    response at any point of its cycle. The third expects only what the prior does.
 
     A coefficient is expected at its template μ, with the variance 1 + s, where s is the doubt
     about μ. Large s leaves the energy z², and small s the matched filter z·μ − μ²/2.
     """
+    z = levelled(project(space.basis, innovations(data, taps)), space.dimensions).mT
+    n_targets, n_dimensions, _, n_trials = z.shape
+    by_target, moves = (n_targets, -1, n_trials), space.moves.reshape(n_targets, -1, n_dimensions**2)
+    found = np.empty((n_targets, 3, n_trials))
+    for at, each in enumerate(expectations(space, explanations)):
+        turned = each.directions @ z
+        energies = (turned**2).reshape(by_target)
+        match = moves @ (each.template @ (turned * each.matched)).reshape(by_target)
+        top = match.max(axis=1, keepdims=True)
+        both = np.log(each.chances @ np.exp(match - top)) + (top + each.blind @ energies - each.price)
+        found[:, :2] = np.logaddexp(found[:, :2], both) if at else both
+    best = explanations[0].kernels
+    blind, price = _unlearned(space, best.kind, best.delay, z.shape[2])
+    found[:, 2:] = blind @ energies - price
+    return found.swapaxes(0, 1)
 
-    def __init__(self, space: Subspaces, taps: NDArray, explanations: Sequence[Explanation]):
-        self.space, self._taps, stimulus = space, taps, space.stimulus
-        n_targets, n_dimensions, _ = space.basis.shape
-        margin = (len(stimulus.lags) - len(stimulus.shifts)) // 2
-        weights = _RIVALRY * np.array([each.evidence for each in explanations])
-        self._parts = []
-        for each, weight in zip(explanations, weights - log_sum_exp(weights, 0), strict=True):
-            kernels, power = each.kernels, temper(stimulus, each.kernels.kind)
-            reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
-            doubt = (power * reduced**2 @ kernels.variance).reshape(n_targets, -1)
-            templates = (space.moves @ (reduced @ kernels.mean)).reshape(n_targets, -1, doubt.shape[1])
-            filters = templates * (power / (1 + doubt))[:, None]
-            price = np.vecdot(filters, templates) + np.log1p(doubt).sum(axis=1, keepdims=True)
-            chances = np.zeros((n_targets, 2, len(stimulus.lags)))
-            chances[:, 0, margin : margin + len(stimulus.shifts)] = each.jitter @ stimulus.shift_priors
-            chances[:, 1] = stimulus.anywhere
-            blind = (power / 2 * doubt / (1 + doubt))[:, None]
-            self._parts.append(
-                (kernels.directions, filters, blind, (weight - price / 2)[..., None], chances + 1e-200)
-            )
-        kernels = explanations[0].kernels
-        power, reduced = temper(stimulus, kernels.kind), space.reduced(kernels.kind, kernels.delay)
-        doubt = np.repeat(power * space.strength * np.vecdot(reduced, reduced), taps.shape[1], 1)
-        self._prior = (power / 2 * doubt / (1 + doubt))[:, None], np.log1p(doubt).sum(1)[:, None] / 2
 
-    def log_factors(self, data: NDArray) -> NDArray[np.float64]:
-        """Return log Bayes factors against noise, (3, n_trials, n_targets).
+def _blind(power: float, doubt: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the part of c13-predict that is blind to phase: the weights of z², and the price."""
+    doubt = doubt.reshape(len(doubt), 1, -1)
+    return power / 2 * doubt / (1 + doubt), np.log1p(doubt).sum(axis=2, keepdims=True) / 2
 
-        The first expects the response when it was learned to come. The second expects the same
-        response at any point of its cycle. The third expects only what the prior does.
-        """
-        z = levelled(project(self.space.basis, innovations(data, self._taps)), self.space.dimensions)
-        found = np.empty((3, len(data), len(z)))
-        for at, (directions, filters, blind, offset, chances) in enumerate(self._parts):
-            turned = (directions.T @ z.mT).reshape(len(z), -1, len(data))
-            energies = turned**2
-            fit = filters @ turned + offset
-            top = fit.max(axis=1, keepdims=True)
-            both = np.log(chances @ np.exp(fit - top)) + (top + blind @ energies)
-            both = both.transpose(1, 2, 0)
-            found[:2] = np.logaddexp(found[:2], both) if at else both
-        found[2] = ((self._prior[0] @ energies)[:, 0] - self._prior[1]).T
-        return found
+
+@lru_cache(maxsize=64)
+def _unlearned(space: Subspaces, kind: int, delay: int, rank: int) -> tuple[NDArray, NDArray]:
+    power, reduced = temper(space.stimulus, kind), space.reduced(kind, delay)
+    return _blind(power, np.repeat(power * space.strength * np.vecdot(reduced, reduced), rank, 1))
+
+
+@lru_cache(maxsize=8)
+def expectations(space: Subspaces, explanations: tuple[Explanation, ...]) -> list[_Expected]:
+    """Work out what each explanation expects in this window, and keep it for the next trial."""
+    stimulus, found = space.stimulus, []
+    margin = (len(stimulus.lags) - len(stimulus.shifts)) // 2
+    weights = _RIVALRY * np.array([each.evidence for each in explanations])
+    for each, weight in zip(explanations, weights - log_sum_exp(weights, 0), strict=True):
+        kernels, power = each.kernels, temper(stimulus, each.kernels.kind)
+        reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
+        template, doubt = reduced @ kernels.mean, power * (reduced**2 @ kernels.variance)
+        matched, (blind, price) = power / (1 + doubt), _blind(power, doubt)
+        price += np.sum(matched * template**2, axis=(1, 2), keepdims=True) / 2 - weight
+        chances = np.full((len(template), 2, len(stimulus.lags)), 1e-200)
+        chances[:, 0, margin : margin + len(stimulus.shifts)] = each.jitter @ stimulus.shift_priors
+        chances[:, 1] = stimulus.anywhere
+        terms = template[:, None], matched[..., None], blind, price, chances
+        found.append(_Expected(kernels.directions.T, *terms))
+    return found
 
 
 def latency_and_pattern(memory: Memory, kernels: Kernels) -> tuple[float, NDArray[np.complex128]]:

@@ -45,7 +45,7 @@ class Kernels:
     evidence: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Explanation:
     """One account of the remembered trials."""
 
@@ -71,8 +71,16 @@ def temper(stimulus: Stimulus, kind: int) -> float:
     return 1.0 if kind == EDGES else stimulus.tuning.temper
 
 
-def _evidence(seen: NDArray, sizes: NDArray, moment: NDArray) -> float:
-    return float(np.sum(sizes / (1 + seen * sizes) * moment**2 - np.log1p(seen * sizes)) / 2)
+def _measured(totals: NDArray, overlaps: NDArray, reduced: NDArray) -> tuple[NDArray, ...]:
+    """Return the eigenvalues and eigenvectors of Σ r·DᵀD, and Σ r·DᵀY along those, for each F."""
+    flat = reduced.reshape(*reduced.shape[:-3], len(totals), -1)
+    seen, axes = np.linalg.eigh(flat.mT @ (overlaps @ reduced).reshape(flat.shape))
+    return np.maximum(seen, 0)[..., None], axes, axes.mT @ (flat.mT @ totals)
+
+
+def _evidence(seen: NDArray, sizes: NDArray, moment: NDArray) -> NDArray[np.float64]:
+    gain = seen * sizes
+    return (sizes / (1 + gain) * moment**2 - np.log1p(gain)).sum(axis=(-2, -1)) / 2
 
 
 class Inference:
@@ -103,7 +111,7 @@ class Inference:
         return self._posterior(*self._sums(weights), kind, delay, spread, adapt)
 
     def alternatives(self, weights: NDArray, now: Kernels, reach: float) -> list[Account]:
-        """Return the evidence under each kind, then under other delays up to ``reach`` s away.
+        """Return the evidence under each kind, and under other delays up to ``reach`` s away.
 
         A delay at which most of the window would hold no response is not tried.
         """
@@ -113,14 +121,14 @@ class Inference:
         tried = (delays != now.delay) & (delays < (space.first + space.stop) / 2)
         away = np.abs(delays - now.delay) / rate
         tried &= (away < reach) & ((away < _NEAR) | (np.arange(len(delays)) % 2 == 0))
-        pairs = [(kind, now.delay) for kind in self.stimulus.kinds]
-        pairs += [(now.kind, delay) for delay in delays[tried].tolist()]
         sizes, directions = np.linalg.eigh(now.spread)
         totals, found = totals @ directions, []
-        for kind, delay in pairs:
-            seen, _, moment = self._measured(totals, overlaps, kind, delay)
-            evidence = _evidence(seen, sizes, moment) + self._log_delay(kind, delay)
-            found.append(Account(kind, delay, evidence))
+        for kind in self.stimulus.kinds:
+            among = [now.delay, *(delays[tried].tolist() if kind == now.kind else [])]
+            reduced = np.array([space.reduced(kind, delay) for delay in among])
+            seen, _, moment = _measured(totals, overlaps, reduced)
+            evidence = _evidence(seen, sizes, moment) + self._log_delay(kind, np.array(among))
+            found += [Account(kind, *each) for each in zip(among, evidence.tolist(), strict=True)]
         return found
 
     def _sums(self, weights: NDArray) -> tuple[NDArray, NDArray]:
@@ -131,21 +139,12 @@ class Inference:
         overlaps = np.einsum("wm,wmij->mij", counts, self._overlaps)
         return totals.reshape(-1, totals.shape[-1]), overlaps
 
-    def _measured(
-        self, totals: NDArray, overlaps: NDArray, kind: int, delay: int
-    ) -> tuple[NDArray, NDArray, NDArray]:
-        """Return the eigenvalues and eigenvectors of Σ r·DᵀD, and Σ r·DᵀY along those."""
-        reduced = self.space.reduced(kind, delay)
-        flat = reduced.reshape(len(totals), -1)
-        seen, axes = np.linalg.eigh(flat.T @ (overlaps @ reduced).reshape(flat.shape))
-        return np.maximum(seen, 0)[:, None], axes, axes.T @ (flat.T @ totals)
-
     def _posterior(
         self, totals: NDArray, overlaps: NDArray, kind: int, delay: int, spread: NDArray, adapt: bool
     ) -> Kernels:
         """Solve c13-posterior. Two eigenbases make it a division."""
-        power = temper(self.stimulus, kind)
-        seen, axes, moment = self._measured(power * totals, power * overlaps, kind, delay)
+        power, reduced = temper(self.stimulus, kind), self.space.reduced(kind, delay)
+        seen, axes, moment = _measured(power * totals, power * overlaps, reduced)
         sizes, directions = np.linalg.eigh(spread)
         if adapt:
             # MacKay's rule: the mean's scatter, over the number of coefficients that are measured.
@@ -156,7 +155,7 @@ class Inference:
             spread = scale @ (mean.T @ mean + firmness * self.first_spread) @ scale.T
             sizes, directions = np.linalg.eigh(spread)
         variance, moment = sizes / (1 + seen * sizes), moment @ directions
-        evidence = _evidence(seen, sizes, moment) + self._log_delay(kind, delay)
+        evidence = float(_evidence(seen, sizes, moment) + self._log_delay(kind, delay))
         return Kernels(kind, delay, spread, directions, axes, variance * moment, variance, evidence)
 
     def assign(self, weights: NDArray, kernels: Kernels) -> Explanation:
@@ -194,9 +193,9 @@ class Inference:
         evidence += top.sum() + kernels.evidence - claimed
         return Explanation(likely, jitter, float(evidence), kernels)
 
-    def _log_delay(self, kind: int, delay: int) -> float:
+    def _log_delay(self, kind: int, delay: NDArray | int) -> NDArray[np.float64]:
         unusual = (delay / self.stimulus.rate - USUAL_DELAY[kind]) / _SPREAD
-        return float(-1.5 * np.log1p(unusual**2))
+        return -1.5 * np.log1p(unusual**2)
 
     def _leave_out(
         self, fit: NDArray, weights: NDArray, kernels: Kernels, templates: NDArray

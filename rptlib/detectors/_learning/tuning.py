@@ -23,8 +23,9 @@ class Tuning:
     decay: float = 0.28
     #: The harmonics' variance beside the edges', for the part of the response that is not linear.
     unexplained: float = 0.1
-    #: Seconds of the past from which the noise is predicted. With 0 it is only whitened in space.
-    past: float = 0.047
+    #: Seconds of the past from which the noise is predicted, for a known screen and for an unknown
+    #: one, whose few lines need less detail. With 0 the noise is only whitened in space.
+    past: tuple[float, float] = (0.047, 0.028)
     #: Assumed white noise, as a share of the power in the response's band.
     ridge: float = 0.02
     #: The expected energy of a second's response in one direction, over the noise's variance.
@@ -34,7 +35,7 @@ class Tuning:
     #: The power of the likelihood under the harmonics, which leave more out than the edges do.
     temper: float = 0.65
     #: The weight of the phase-free score, most of which the locked likelihood holds already.
-    free: float = 0.3
+    free: float = 0.5
     #: The standard deviations of a marker's error that compete, in seconds.
     jitters: tuple[float, ...] = (0.001, 0.003, 0.006, 0.01, 0.015)
     #: The most explanations that are carried from one trial to the next.

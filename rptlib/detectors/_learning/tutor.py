@@ -21,7 +21,7 @@ from rptlib.detectors._learning.tuning import Tuning
 #: Faster recordings are averaged down to about this rate.
 _WORKING_RATE = 250.0
 #: Trials scored at a time, which bounds the memory.
-_BLOCK = 16
+_BLOCK = 32
 #: Seconds: the shortest window that is learned from, and the most rest that is kept.
 _SHORTEST, _MOST_REST = 0.1, 10.0
 #: A newcomer runs beside a resumed learner for so many trials. It takes over at this lead in nats,
@@ -110,7 +110,7 @@ class Tutor:
             subspaces(self.stimulus, *span)  # now, so that no later decision waits for them
             return free
         scores = free.copy()
-        able = np.flatnonzero([self.learner.can_score(~dead) for dead in trials.dead])
+        able = self.learner.can_score(~trials.dead).nonzero()[0]
         for first in range(0, len(able), _BLOCK):
             rows = able[first : first + _BLOCK]
             scores[rows] = self.learner.scores(data[rows], span, free[rows])
