@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rptlib._estimator.spatial import matrix_power, whitener
@@ -23,7 +23,7 @@ _DOUBT = 20.0
 #: The prior variance of the kernels while the noise is fitted.
 _RESPONSE = 1.0
 #: Lagged samples that are filtered at a time: few enough to stay in the processor's cache.
-_BLOCK = 2**17
+_BLOCK = 2**16
 
 
 def filter_order(stimulus: Stimulus, n_channels: int) -> int:
@@ -32,22 +32,24 @@ def filter_order(stimulus: Stimulus, n_channels: int) -> int:
     return min(wanted, max(2, _MOST_COLUMNS // n_channels - 1))
 
 
-def innovations(data: NDArray, taps: NDArray) -> NDArray[np.float64]:
-    """Filter (n, n_channels, order + n_times) by taps (order + 1, rank, n_channels).
+class Filter:
+    """Taps (order + 1, rank, n_channels), laid out so that one product applies them all."""
 
-    The result, (n, rank, n_times), still holds offset, drift and hum.
-    """
-    n_lags, rank, n_channels = taps.shape
-    n_times = data.shape[-1] - n_lags + 1
-    data = data - data[..., :1]
-    shape, strides = (len(data), n_channels, n_lags, n_times), data.strides + data.strides[-1:]
-    lagged = as_strided(data, shape, strides)
-    flat, out = taps[::-1].transpose(1, 2, 0).reshape(rank, -1), np.empty((len(data), rank, n_times))
-    step = max(1, _BLOCK // lagged[0].size)
-    for first in range(0, len(data), step):
-        block = lagged[first : first + step].reshape(-1, n_channels * n_lags, n_times)
-        np.matmul(flat, block, out=out[first : first + step])
-    return out
+    def __init__(self, taps: NDArray) -> None:
+        self._n_lags, rank, _ = taps.shape
+        self._flat = taps[::-1].transpose(1, 2, 0).reshape(rank, -1)
+
+    def __call__(self, data: NDArray) -> NDArray[np.float64]:
+        """Filter (n, n_channels, order + n_times) to (rank, n, n_times). Drift and hum stay."""
+        (rank, size), n_times = self._flat.shape, data.shape[-1] - self._n_lags + 1
+        data = np.subtract(data, data[..., :1], order="C")
+        shape, strides = (*data.shape[:2], self._n_lags, n_times), (*data.strides, data.itemsize)
+        lagged, out = np.ndarray(shape, float, data, 0, strides), np.empty((rank, len(data), n_times))
+        step = max(1, _BLOCK // (size * n_times))
+        for first in range(0, len(data), step):
+            block = lagged[first : first + step].reshape(-1, size, n_times)
+            np.matmul(self._flat, block, out=out[:, first : first + step].swapaxes(0, 1))
+        return out
 
 
 def fit_taps(
@@ -118,10 +120,10 @@ def _channels_and_weights(
 
 
 def levelled(coefficients: NDArray, dimensions: NDArray | float) -> NDArray[np.float64]:
-    """Bring each trial of (n_targets, n_dimensions, n_trials, rank) to noise of unit variance.
+    """Bring each trial of (n_targets, n_dimensions, rank, n_trials) to noise of unit variance.
 
     ``dimensions`` is the energy that such noise would leave in one channel of a trial.
     """
-    flat = coefficients.reshape(-1, *coefficients.shape[2:])
-    level = np.einsum("jnr,jnr->n", flat, flat) / (dimensions * flat.shape[-1])
-    return coefficients * (level + 1e-200)[:, None] ** -0.5
+    flat = coefficients.reshape(-1, coefficients.shape[-1])
+    level = np.einsum("jn,jn->n", flat, flat) / (dimensions * coefficients.shape[2])
+    return coefficients * (level + 1e-200) ** -0.5

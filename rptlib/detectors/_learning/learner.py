@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
-from rptlib.detectors._learning.prediction import expectations, log_factors
+from rptlib.detectors._learning.prediction import forecast
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
-from rptlib.detectors._learning.subspace import subspaces
 
 #: The prior log odds that the response is phase-locked. From these, a response of random phase
 #: has at most a 5% chance of ever reaching even odds.
@@ -132,8 +131,7 @@ class Learner:
         if key is not None and self._latest is not None and self._latest[0] == key:
             factors = self._latest[1]
         else:
-            space = subspaces(self.memory.stimulus, *span)
-            factors = log_factors(space, self.memory.taps, tuple(self.explanations), data).mT
+            factors = forecast(self.memory, tuple(self.explanations), span).log_factors(data).mT
             self._latest = None if key is None else (key, factors)
         factors = factors + self.memory.stimulus.tuning.free * free
         four = np.concatenate([factors, free[None]])[..., targets]
@@ -221,8 +219,7 @@ class Learner:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
             record.for_edges = float(kinds[EDGES].evidence - kinds[HARMONICS].evidence)
-        # Now, so that the next decision need not.
-        expectations(subspaces(memory.stimulus, *batch[-1].span), tuple(self.explanations))
+        forecast(memory, tuple(self.explanations), batch[-1].span)  # or the next decision would
 
     def _refit(self, explanations: list[Explanation]) -> None:
         """Fit the noise again, under the best explanation and the labels that it has not seen."""

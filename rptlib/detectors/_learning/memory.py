@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._learning.innovation import fit_taps, innovations, levelled
+from rptlib.detectors._learning.innovation import Filter, fit_taps, levelled
 from rptlib.detectors._learning.stimulus import Stimulus
 from rptlib.detectors._learning.subspace import Subspaces, subspaces
 
@@ -122,15 +122,15 @@ class Memory:
         n_targets, n_dimensions, _ = space.basis.shape
         out = np.empty((n_targets, len(lessons), n_dimensions, self.taps.shape[1]))
         for span, rows, stack in _by_window(lessons):
-            white, unwanted = innovations(stack, self.taps), self.stimulus.unwanted(span[1] - span[0])
+            white, unwanted = Filter(self.taps)(stack), self.stimulus.unwanted(span[1] - span[0])
             z = project(space.part(*span), white - white @ unwanted @ unwanted.T)
             dimensions = np.einsum("mrr->", space.overlap(*span))
-            out[:, rows] = levelled(z, dimensions).transpose(0, 2, 1, 3)
+            out[:, rows] = levelled(z, dimensions).transpose(0, 3, 1, 2)
         return out
 
 
 def project(basis: NDArray, white: NDArray) -> NDArray[np.float64]:
-    """Return (n_targets, n_dimensions, n_trials, rank), for trials (n_trials, rank, n_times)."""
+    """Return (n_targets, n_dimensions, rank, n_trials), for trials (rank, n_trials, n_times)."""
     n_times = white.shape[-1]
     flat = basis.reshape(-1, n_times) @ white.reshape(-1, n_times).T
     return flat.reshape(*basis.shape[:2], *white.shape[:2])

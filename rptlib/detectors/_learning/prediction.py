@@ -1,95 +1,80 @@
 """What an explanation expects of a new trial, in a window of any length, and of the response."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
-from rptlib.detectors._learning.innovation import innovations, levelled
+from rptlib.detectors._learning.innovation import Filter, levelled
 from rptlib.detectors._learning.memory import Memory, project
 from rptlib.detectors._learning.response import Explanation, Kernels, temper
-from rptlib.detectors._learning.subspace import Subspaces
+from rptlib.detectors._learning.subspace import subspaces
 
 #: The power of an explanation's evidence in its weight. The model is not exact, and its errors
 #: add up over the trials.
 _RIVALRY = 0.5
 
 
-class _Expected(NamedTuple):
-    """The terms of c13-predict that do not depend on the trial, by target."""
-
-    #: The directions across channels, as rows, in which the rest is written.
-    directions: NDArray[np.float64]
-    #: μ, and the weights of z·μ and of z².
-    template: NDArray[np.float64]
-    matched: NDArray[np.float64]
-    blind: NDArray[np.float64]
-    #: What is left, the explanation's own weight included.
-    price: NDArray[np.float64]
-    #: (n_targets, 2, n_lags): each lag's probability, on time and at a random phase.
-    chances: NDArray[np.float64]
-
-
-def log_factors(
-    space: Subspaces, taps: NDArray, explanations: tuple[Explanation, ...], data: NDArray
-) -> NDArray[np.float64]:
-    """Return log Bayes factors against noise, (3, n_targets, n_trials), by c13-predict.
-
-    The first expects the response when it was learned to come. The second expects the same
-    response at any point of its cycle. The third expects only what the prior does.
+class Forecast:
+    """The terms of c13-predict that do not depend on the trial, for one window.
 
     A coefficient is expected at its template μ, with the variance 1 + s, where s is the doubt
     about μ. Large s leaves the energy z², and small s the matched filter z·μ − μ²/2.
     """
-    z = levelled(project(space.basis, innovations(data, taps)), space.dimensions).mT
-    n_targets, n_dimensions, _, n_trials = z.shape
-    by_target, moves = (n_targets, -1, n_trials), space.moves.reshape(n_targets, -1, n_dimensions**2)
-    found = np.empty((n_targets, 3, n_trials))
-    for at, each in enumerate(expectations(space, explanations)):
-        turned = each.directions @ z
-        energies = (turned**2).reshape(by_target)
-        match = moves @ (each.template @ (turned * each.matched)).reshape(by_target)
-        top = match.max(axis=1, keepdims=True)
-        both = np.log(each.chances @ np.exp(match - top)) + (top + each.blind @ energies - each.price)
-        found[:, :2] = np.logaddexp(found[:, :2], both) if at else both
-    best = explanations[0].kernels
-    blind, price = _unlearned(space, best.kind, best.delay, z.shape[2])
-    found[:, 2:] = blind @ energies - price
-    return found.swapaxes(0, 1)
+
+    def __init__(
+        self, memory: Memory, explanations: tuple[Explanation, ...], span: tuple[int, int]
+    ) -> None:
+        stimulus, best = memory.stimulus, explanations[0].kernels
+        self._space = space = subspaces(stimulus, *span)
+        directions = best.directions
+        self._filter = Filter(directions.T @ memory.taps)
+        n_targets, n_dimensions, _ = space.basis.shape
+        self._moves = space.moves.reshape(n_targets, -1, n_dimensions**2)
+
+        # By explanation, and last for the prior: the weights of z², and the terms free of z.
+        doubts = np.empty((n_targets, len(explanations) + 1, n_dimensions, directions.shape[1]))
+        powers = np.array([temper(stimulus, each.kernels.kind) for each in explanations])
+        self._matches, fits = [], np.zeros(doubts.shape[:2])
+        weights = _RIVALRY * np.array([each.evidence for each in explanations])
+        weights -= log_sum_exp(weights, 0)
+        for at, each in enumerate(explanations):
+            kernels, turn = each.kernels, each.kernels.directions.T @ directions
+            reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
+            template = reduced @ (kernels.mean @ turn)
+            doubts[:, at] = reduced**2 @ (powers[at] * kernels.variance @ turn**2)
+            matched = powers[at] / (1 + doubts[:, at])
+            fits[:, at] = weights[at] - np.sum(matched * template**2, axis=(1, 2)) / 2
+            chances = (each.jitter @ stimulus.lag_priors.reshape(len(each.jitter), -1))
+            self._matches.append((matched[..., None], template[:, None], chances.reshape(n_targets, 2, -1)))
+        reduced = space.reduced(best.kind, best.delay)
+        doubts[:, -1] = powers[0] * space.strength * np.vecdot(reduced, reduced)[..., None]
+        doubts = doubts.reshape(*fits.shape, -1)
+        self._blind = np.append(powers, powers[0])[:, None] / 2 * doubts / (1 + doubts)
+        self._fits = (fits - np.log1p(doubts).sum(axis=2) / 2)[..., None]
+
+    def log_factors(self, data: NDArray) -> NDArray[np.float64]:
+        """Return log Bayes factors against noise, (3, n_targets, n_trials).
+
+        The first expects the response when it was learned to come. The second expects the same
+        response at any point of its cycle. The third expects only what the prior does.
+        """
+        z = project(self._space.basis, self._filter(data))
+        z = levelled(z, self._space.dimensions)
+        by_target = len(z), -1, len(data)
+        blind = self._blind @ (z * z).reshape(by_target) + self._fits
+        found = np.empty((len(z), 3, len(data)))
+        found[:, 2] = blind[:, -1]
+        for at, (matched, template, chances) in enumerate(self._matches):
+            match = self._moves @ (template @ (z * matched)).reshape(by_target)
+            top = match.max(axis=1, keepdims=True)
+            both = np.log(chances @ np.exp(match - top)) + (top + blind[:, at, None])
+            found[:, :2] = np.logaddexp(found[:, :2], both) if at else both
+        return found.swapaxes(0, 1)
 
 
-def _blind(power: float, doubt: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the part of c13-predict that is blind to phase: the weights of z², and the price."""
-    doubt = doubt.reshape(len(doubt), 1, -1)
-    return power / 2 * doubt / (1 + doubt), np.log1p(doubt).sum(axis=2, keepdims=True) / 2
-
-
-@lru_cache(maxsize=64)
-def _unlearned(space: Subspaces, kind: int, delay: int, rank: int) -> tuple[NDArray, NDArray]:
-    power, reduced = temper(space.stimulus, kind), space.reduced(kind, delay)
-    return _blind(power, np.repeat(power * space.strength * np.vecdot(reduced, reduced), rank, 1))
-
-
-@lru_cache(maxsize=8)
-def expectations(space: Subspaces, explanations: tuple[Explanation, ...]) -> list[_Expected]:
-    """Work out what each explanation expects in this window, and keep it for the next trial."""
-    stimulus, found = space.stimulus, []
-    margin = (len(stimulus.lags) - len(stimulus.shifts)) // 2
-    weights = _RIVALRY * np.array([each.evidence for each in explanations])
-    for each, weight in zip(explanations, weights - log_sum_exp(weights, 0), strict=True):
-        kernels, power = each.kernels, temper(stimulus, each.kernels.kind)
-        reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes
-        template, doubt = reduced @ kernels.mean, power * (reduced**2 @ kernels.variance)
-        matched, (blind, price) = power / (1 + doubt), _blind(power, doubt)
-        price += np.sum(matched * template**2, axis=(1, 2), keepdims=True) / 2 - weight
-        chances = np.full((len(template), 2, len(stimulus.lags)), 1e-200)
-        chances[:, 0, margin : margin + len(stimulus.shifts)] = each.jitter @ stimulus.shift_priors
-        chances[:, 1] = stimulus.anywhere
-        terms = template[:, None], matched[..., None], blind, price, chances
-        found.append(_Expected(kernels.directions.T, *terms))
-    return found
+forecast = lru_cache(maxsize=4)(Forecast)
 
 
 def latency_and_pattern(memory: Memory, kernels: Kernels) -> tuple[float, NDArray[np.complex128]]:

@@ -69,11 +69,14 @@ class Stimulus:
         return step * np.arange(-count, count + 1)
 
     @cached_property
-    def anywhere(self) -> NDArray[np.float64]:
-        """(n_targets, n_lags): each lag's probability, for a response of random phase."""
+    def lag_priors(self) -> NDArray[np.float64]:
+        """(n_jitters, n_targets, 2, n_lags): `shift_priors`, and the same for a random phase."""
+        margin = (len(self.lags) - len(self.shifts)) // 2
+        on_time = np.pad(self.shift_priors, [(0, 0), (margin, margin)], constant_values=1e-200)
         spare = self.rate / np.c_[list(self.freqs)] / 2 - np.abs(self.lags)
         inside = np.clip(spare / (self.lags[1] - self.lags[0]) + 0.5, 1e-100, 1)
-        return inside / inside.sum(axis=1, keepdims=True)
+        anywhere = inside / inside.sum(axis=1, keepdims=True)
+        return np.stack(np.broadcast_arrays(on_time[:, None], anywhere), axis=2)
 
     @cached_property
     def shift_priors(self) -> NDArray[np.float64]:

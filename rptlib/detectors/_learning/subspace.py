@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rptlib.detectors._learning.stimulus import USUAL_DELAY, Stimulus
 
 #: The share of the expected response's energy that the directions hold.
-_KEPT = 0.997
+_KEPT = 0.993
 
 
 class Subspaces:
