@@ -30,9 +30,11 @@ _CHANGED, _CAP = 14.0, 4.0
 #: Nats by which another account must lead to count as a sign of change, where it may lead by
 #: chance; and the trials over which the usual lead is averaged.
 _MARGIN, _SLOW = 1.0, 30
+#: A trial tells of a target's phase if, with that phase left open, it has this probability.
+_PLAIN = 0.7
 #: The noise is fitted again, and new explanations are tried, when the trials have grown by these
 #: factors, and at least once in so many trials.
-_REFIT, _REVIEW, _LONGEST_GAP = 1.6, 1.25, 24
+_REFIT, _REVIEW, _LONGEST_GAP = 2.0, 1.4, 24
 
 
 @dataclass
@@ -65,6 +67,8 @@ class _Test(NamedTuple):
 
     #: (n_trials, n_targets): the log Bayes factors under the learned response.
     locked: NDArray[np.float64]
+    #: The same at any point of its cycle, or under the prior, whichever is more.
+    unlocked: NDArray[np.float64]
     #: The log return on the bet.
     bet: NDArray[np.float64]
     #: The lead over the prior, and over the phase-free score.
@@ -77,10 +81,14 @@ class _Test(NamedTuple):
 class Learner:
     """Each trial first tests what was learned from those before it, and is then learned from."""
 
-    def __init__(self, memory: Memory, kind: int) -> None:
-        self.memory, self.kind = memory, kind
+    def __init__(self, memory: Memory) -> None:
+        self.memory = memory
         self.explanations: list[Explanation] = []
         self.record = Record()
+        #: By target: nats by which its trials have missed the learned phase, while others met it.
+        self._misses = np.zeros(len(memory.stimulus.freqs))
+        #: The first target whose phase was found to be wrong. Neither affects a score.
+        self.out_of_phase: int | None = None
         #: The last trial that was scored alone, since it is usually the next to be learned from.
         self._latest: tuple[object, NDArray] | None = None
 
@@ -91,9 +99,14 @@ class Learner:
 
     @property
     def unresolved(self) -> bool:
-        """Whether targets that share a frequency still wait for a label to tell which is which."""
-        symmetric = any(exact for _, exact in self.memory.stimulus.turns)
-        return symmetric and all(lesson.label < 0 for lesson in self.memory.lessons)
+        """Whether targets that share a frequency still wait for a label to tell which is which.
+
+        Labelled trials count only while most of them fit what is learned.
+        """
+        if not self.memory.stimulus.symmetric:
+            return False
+        labelled = [lesson.label >= 0 for lesson in self.memory.lessons]
+        return not any(labelled) or self.explanations[0].weights[labelled].sum() < sum(labelled) / 2
 
     def can_score(self, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Tell whether anything is learned, and if a trial has all the channels that it needs.
@@ -107,12 +120,12 @@ class Learner:
     def scores(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray[np.float64]:
         """Return (n_trials, n_targets): the phase-free evidence, shared out by the posterior."""
         stimulus, record = self.memory.stimulus, self.record
-        locked, bet, _, _, gain = self._test(data, span, free, slice(None))
+        locked, _, bet, _, _, gain = self._test(data, span, free, slice(None))
         if self.unresolved:
             same = np.equal.outer(stimulus.freqs, stimulus.freqs)
             pooled = log_sum_exp(locked[:, None] + np.where(same, 0, -1e9), 2) - np.log(same.sum(1))
             locked = pooled + 0.01 * np.exp(locked - pooled) / same.sum(1)  # the guess breaks ties
-        head_start = stimulus.tuning.head_start[stimulus.refresh is None]
+        head_start = stimulus.tuning.head_start[stimulus.kind]
         head_start = _SCEPTICISM if record.refuted else head_start
         # Trust is withheld from a trial that is unlike what was learned, and while signs of a
         # change go beyond what one odd trial gives.
@@ -142,7 +155,7 @@ class Learner:
         # The phase-free score has another noise model, which can inflate it on every trial alike.
         inflation = max(0.0, _MARGIN - self.record.over_free)
         best = np.max([prior, anywhere - _MARGIN, phase_free - inflation], axis=0)
-        return _Test(factors[0], bet, on_time - prior, on_time - phase_free, on_time - best)
+        return _Test(factors[0], np.maximum(*factors[1:]), bet, on_time - prior, on_time - phase_free, on_time - best)
 
     def learn(self, lessons: Sequence[Lesson]) -> NDArray[np.float64]:
         """Take in trials. Return the nats by which it predicted each better than the prior did.
@@ -153,7 +166,7 @@ class Learner:
         for at, (lesson, after) in enumerate(pairwise([*lessons, None])):
             assert lesson is not None
             if self.can_score(lesson.live):
-                gains[at] = self._judge(lesson)
+                gains[at] = self._judge(lesson, stale=bool(batch))
             elif self.explanations:
                 self.record.lacking += 1
                 if self.record.lacking == 1:
@@ -170,13 +183,17 @@ class Learner:
             self._absorb(batch)
         return gains
 
-    def _judge(self, lesson: Lesson) -> float:
+    def _judge(self, lesson: Lesson, *, stale: bool) -> float:
         targets = slice(None) if lesson.label < 0 else slice(lesson.label, lesson.label + 1)
         test = self._test(lesson.data[None], lesson.span, lesson.free[None], targets)
         record = self.record
+        was = self.locking
+        if was > 0.5:
+            self._check_phase(test.locked[0], test.unlocked[0])
         winnings = record.winnings + test.bet[0]
         record.winnings = float(np.clip(winnings, -_MOST_WINNINGS, _MOST_WINNINGS))
-        record.surprise = max(0.0, record.surprise - float(np.clip(test.gain[0], -_CAP, _CAP)))
+        if test.gain[0] > 0 or (not stale and was > 0.5):
+            record.surprise = max(0.0, record.surprise - float(np.clip(test.gain[0], -_CAP, _CAP)))
         lead = float(np.clip(test.over_free[0] - record.over_free, -2 * _CAP, 2 * _CAP))
         record.over_free += lead / min(record.count, _SLOW)
         record.surprised_for = record.surprised_for + 1 if record.surprise else 0
@@ -184,13 +201,26 @@ class Learner:
         record.lacking = 0
         return float(test.over_prior[0])
 
+    def _check_phase(self, locked: NDArray, unlocked: NDArray) -> None:
+        """Notice a target that is plainly there, time after time, but not at the learned phase."""
+        target = int(unlocked.argmax())
+        odds = np.exp(unlocked - unlocked[target]).sum() + len(locked) * np.exp(-max(0, unlocked[target]))
+        if 1 / odds > _PLAIN:
+            miss = min(max(unlocked[target] - locked[target], -_CAP), _CAP)
+            self._misses[target] = max(self._misses[target] + miss, -2 * _CAP)
+            if self.out_of_phase is None and self._misses[target] > _CHANGED:
+                self.out_of_phase = target
+
     def _absorb(self, batch: list[Lesson]) -> None:
         memory, record, self._latest = self.memory, self.record, None
         lacks = bool(self.explanations) and not all(self.can_score(each.live) for each in batch)
         if lacks and not np.all([memory.live, *(each.live for each in batch)], axis=0).any():
             batch = self._start_afresh(batch[-1:])
         elif record.surprise > _CHANGED:
-            batch = self._start_afresh([*memory.lessons, *batch][-record.surprised_for :])
+            # Labels that tell keys of one frequency apart cannot be found again, so they stay.
+            lessons, recent = [*memory.lessons, *batch], -record.surprised_for
+            spared = [each for each in lessons[:recent] if each.label >= 0]
+            batch = spared * memory.stimulus.symmetric + self._start_afresh(lessons[recent:])
         memory, record = self.memory, self.record
         record.count += len(batch)
         refit = lacks or len(batch) > 1 or record.count >= record.refit_at
@@ -212,9 +242,9 @@ class Learner:
         if review:
             record.review_at = min(int(_REVIEW * record.count), record.count + _LONGEST_GAP)
             record.review_at += record.review_at == record.refit_at > 12  # spread the work
-        self.explanations = advance(inference, old, self.kind, search=review)
+        self.explanations = advance(inference, old, search=review)
         for _ in range(min(len(batch) // 4, 4)):  # many new trials need more than one step
-            self.explanations = advance(inference, self.explanations, self.kind, search=False)
+            self.explanations = advance(inference, self.explanations, search=False)
         if review and memory.stimulus.refresh is not None and record.count >= 8:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
@@ -226,7 +256,7 @@ class Learner:
         memory, stimulus = self.memory, self.memory.stimulus
         labels = np.array([[lesson.label] for lesson in memory.lessons])
         weights = (labels == np.arange(len(stimulus.freqs)))[..., None] * stimulus.shift_priors[0]
-        kind, delay = self.kind, round(USUAL_DELAY[self.kind] * stimulus.rate)
+        kind, delay = stimulus.kind, round(USUAL_DELAY[stimulus.kind] * stimulus.rate)
         if explanations:
             best = explanations[0]
             weights = np.where(best.weights.any(axis=(1, 2), keepdims=True), best.weights, weights)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class Lesson:
     #: The target, or −1 if it is not known.
     label: int
 
-    @property
+    @cached_property
     def live(self) -> NDArray[np.bool_]:
         """Which channels are alive."""
         return np.asarray(self.data.any(axis=1))

@@ -9,11 +9,11 @@ from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.innovation import Filter, levelled
 from rptlib.detectors._learning.memory import Memory, project
 from rptlib.detectors._learning.response import Explanation, Kernels, temper
+from rptlib.detectors._learning.stimulus import Stimulus
 from rptlib.detectors._learning.subspace import subspaces
 
-#: The power of an explanation's evidence in its weight. The model is not exact, and its errors
-#: add up over the trials.
-_RIVALRY = 0.5
+#: The bell of the markers' errors counts for so many trials, against the errors that were found.
+_GAUSSIAN = 20.0
 
 
 class Forecast:
@@ -37,7 +37,7 @@ class Forecast:
         doubts = np.empty((n_targets, len(explanations) + 1, n_dimensions, directions.shape[1]))
         powers = np.array([temper(stimulus, each.kernels.kind) for each in explanations])
         self._matches, fits = [], np.zeros(doubts.shape[:2])
-        weights = _RIVALRY * np.array([each.evidence for each in explanations])
+        weights = np.array([each.evidence for each in explanations])
         weights -= log_sum_exp(weights, 0)
         for at, each in enumerate(explanations):
             kernels, turn = each.kernels, each.kernels.directions.T @ directions
@@ -46,8 +46,7 @@ class Forecast:
             doubts[:, at] = reduced**2 @ (powers[at] * kernels.variance @ turn**2)
             matched = powers[at] / (1 + doubts[:, at])
             fits[:, at] = weights[at] - np.sum(matched * template**2, axis=(1, 2)) / 2
-            chances = (each.jitter @ stimulus.lag_priors.reshape(len(each.jitter), -1))
-            self._matches.append((matched[..., None], template[:, None], chances.reshape(n_targets, 2, -1)))
+            self._matches.append((matched[..., None], template[:, None], _chances(stimulus, each)))
         reduced = space.reduced(best.kind, best.delay)
         doubts[:, -1] = powers[0] * space.strength * np.vecdot(reduced, reduced)[..., None]
         doubts = doubts.reshape(*fits.shape, -1)
@@ -72,6 +71,20 @@ class Forecast:
             both = np.log(chances @ np.exp(match - top)) + (top + blind[:, at, None])
             found[:, :2] = np.logaddexp(found[:, :2], both) if at else both
         return found.swapaxes(0, 1)
+
+
+def _chances(stimulus: Stimulus, explanation: Explanation) -> NDArray[np.float64]:
+    """Return (n_targets, 2, n_lags): each lag's probability, on time and at a random phase.
+
+    Markers' errors need not be Gaussian: a screen starts a whole frame late, or not at all.
+    """
+    n_shifts, weights = len(stimulus.shifts), explanation.weights
+    counts = np.ones(weights.size // n_shifts) @ weights.reshape(-1, n_shifts)
+    counts += _GAUSSIAN * explanation.jitter @ stimulus.shift_priors
+    chances = np.full((len(stimulus.freqs), 2, len(stimulus.lags)), 1e-200)
+    first = (len(stimulus.lags) - n_shifts) // 2
+    chances[:, 0, first : first + n_shifts], chances[:, 1] = counts / counts.sum(), stimulus.anywhere
+    return chances
 
 
 forecast = lru_cache(maxsize=4)(Forecast)

@@ -23,7 +23,7 @@ _NEAR = 0.022
 #: The prior probability that a trial shows no target's usual response: rest, or an artefact.
 _STRAY = 0.05
 #: Nats by which each size of the markers' errors is less likely than the one below it.
-_STEADY = 3.0
+_STEADY = 1.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,24 +21,21 @@ _SAME = 0.8
 #: Seconds within which a delay is reached by small steps.
 _APART = 0.04
 #: The numbers of trials at which far delays are tried. Fewer cannot tell, and more have told.
-_FAR_SEARCH = range(4, 100)
+_FAR_SEARCH = range(6, 100)
 #: The steps that a new start is given before it must compete.
 _STEPS = 2
 
 
-def advance(
-    inference: Inference, old: Sequence[Explanation], kind: int, *, search: bool
-) -> list[Explanation]:
+def advance(inference: Inference, old: Sequence[Explanation], *, search: bool) -> list[Explanation]:
     """Take each explanation a step, and return those worth keeping, the best first.
 
     With ``search``, new starts are tried too, and other kinds and delays of kernel.
-    ``kind`` is the one that the user's description of the screen suggests.
     """
     found = _distinct([inference.assign(each.weights, each.kernels) for each in old])
     if search:
         best = max((each.evidence for each in found), default=-np.inf)
         fresh = []
-        for weights, kernels in _starts(inference, found, kind):
+        for weights, kernels in _starts(inference, found):
             new = inference.assign(weights, kernels)
             known = any(
                 _same(new, each) and new.evidence < each.evidence
@@ -62,9 +59,20 @@ def refreshed(inference: Inference, old: Explanation) -> Explanation:
     kernels, spread = old.kernels, old.kernels.spread
     if spread.shape != inference.first_spread.shape:  # a channel has died, or come back
         spread = inference.first_spread
-    return replace(
-        old, kernels=inference.estimate(old.weights, kernels.kind, kernels.delay, spread)
-    )
+    weights = _centred(old.weights)
+    kernels = inference.estimate(weights, kernels.kind, kernels.delay, spread)
+    return Explanation(weights, old.jitter, old.evidence, kernels)
+
+
+def _centred(weights: NDArray) -> NDArray[np.float64]:
+    """Move all shifts alike, until their mean is near zero.
+
+    Early kernels and late trials explain the EEG as well, and EM would take long to undo that.
+    """
+    n_shifts = weights.shape[2]
+    counts = np.ones(weights.size // n_shifts) @ weights.reshape(-1, n_shifts)
+    mean = counts @ (np.arange(n_shifts) - n_shifts // 2) / (counts.sum() + 1)
+    return weights @ np.eye(n_shifts, k=-round(mean)) if round(mean) else weights
 
 
 def _best_kernels(inference: Inference, weights: NDArray, now: Kernels) -> Kernels:
@@ -75,10 +83,8 @@ def _best_kernels(inference: Inference, weights: NDArray, now: Kernels) -> Kerne
     return inference.estimate(weights, best.kind, best.delay, now.spread)
 
 
-def _starts(
-    inference: Inference, found: Sequence[Explanation], kind: int
-) -> Iterator[tuple[NDArray, Kernels]]:
-    stimulus, spread = inference.stimulus, inference.first_spread
+def _starts(inference: Inference, found: Sequence[Explanation]) -> Iterator[tuple[NDArray, Kernels]]:
+    stimulus, kind, spread = inference.stimulus, inference.stimulus.kind, inference.first_spread
     free = np.where(inference.allowed, inference.free, -np.inf)
     targets = np.exp(free - log_sum_exp(free, 1)[:, None])
     weights = targets[..., None] * stimulus.shift_priors[0]

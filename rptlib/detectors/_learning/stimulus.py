@@ -43,11 +43,16 @@ class Stimulus:
     freqs: tuple[float, ...]
     phases: tuple[float, ...]
     refresh: float | None
+    #: The kind that the user's description suggests: `EDGES` for a square wave on a known screen.
+    kind: int
     rate: float
     n_harmonics: int
     #: The mains frequencies that stand out in the noise.
     hum: tuple[float, ...]
     tuning: Tuning
+
+    def __hash__(self) -> int:
+        return hash(self.freqs)  # the caches ask often, and the whole of it is slow to hash
 
     @property
     def kinds(self) -> tuple[int, ...]:
@@ -69,14 +74,11 @@ class Stimulus:
         return step * np.arange(-count, count + 1)
 
     @cached_property
-    def lag_priors(self) -> NDArray[np.float64]:
-        """(n_jitters, n_targets, 2, n_lags): `shift_priors`, and the same for a random phase."""
-        margin = (len(self.lags) - len(self.shifts)) // 2
-        on_time = np.pad(self.shift_priors, [(0, 0), (margin, margin)], constant_values=1e-200)
+    def anywhere(self) -> NDArray[np.float64]:
+        """(n_targets, n_lags): each lag's probability, for a response of random phase."""
         spare = self.rate / np.c_[list(self.freqs)] / 2 - np.abs(self.lags)
         inside = np.clip(spare / (self.lags[1] - self.lags[0]) + 0.5, 1e-100, 1)
-        anywhere = inside / inside.sum(axis=1, keepdims=True)
-        return np.stack(np.broadcast_arrays(on_time[:, None], anywhere), axis=2)
+        return inside / inside.sum(axis=1, keepdims=True)
 
     @cached_property
     def shift_priors(self) -> NDArray[np.float64]:
@@ -99,6 +101,11 @@ class Stimulus:
             if (renamed != np.arange(len(same))).any():
                 found[renamed.tobytes()] = renamed, bool(np.mean(miss.min(axis=1) < 0.35) > 0.5)
         return list(found.values())
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether it takes labels to tell apart the targets that share a frequency."""
+        return any(exact for _, exact in self.turns)
 
     def regressors(self, kind: int, first: int, stop: int) -> NDArray[np.float64]:
         """Return D, (n_targets, stop − first, n_axes), for kernels centred on a lag of zero."""

@@ -10,10 +10,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._learning.stimulus import USUAL_DELAY, Stimulus
+from rptlib.detectors._learning.stimulus import EDGES, USUAL_DELAY, Stimulus
 
 #: The share of the expected response's energy that the directions hold.
-_KEPT = 0.993
+_KEPT = 0.997
 
 
 class Subspaces:
@@ -21,9 +21,12 @@ class Subspaces:
 
     def __init__(self, stimulus: Stimulus, first: int, stop: int) -> None:
         self.stimulus, self.first, self.stop = stimulus, first, stop
-        usual = USUAL_DELAY[stimulus.kinds[-1]]
-        delays = np.rint((usual + np.array([-0.015, 0.015])) * stimulus.rate).astype(int)
-        columns = np.concatenate([self._late(stimulus.kinds[-1], delay) for delay in delays], 2)
+        expected = [
+            self._late(kind, round((USUAL_DELAY[kind] + off) * stimulus.rate))
+            for kind in stimulus.kinds[stimulus.kind :]  # with a sine, the edges may yet win
+            for off in (-0.015, 0.015)
+        ]
+        columns = np.concatenate(expected, axis=2)
         unwanted = stimulus.unwanted(stop - first)
         columns -= unwanted @ (unwanted.T @ columns)
         values, vectors = np.linalg.eigh(columns.swapaxes(1, 2) @ columns)
@@ -45,7 +48,7 @@ class Subspaces:
         gives up on it. Whoever chose that window expects a stronger one, and so does the prior.
         """
         stimulus, seconds = self.stimulus, (self.stop - self.first) / self.stimulus.rate
-        return stimulus.tuning.strength / (1 if stimulus.refresh else min(1, max(0.5, seconds)))
+        return stimulus.tuning.strength / (1 if stimulus.kind == EDGES else min(1, max(0.5, seconds)))
 
     def _late(self, kind: int, delay: int) -> NDArray[np.float64]:
         return self.stimulus.regressors(kind, self.first - delay, self.stop - delay)

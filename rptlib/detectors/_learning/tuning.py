@@ -23,9 +23,9 @@ class Tuning:
     decay: float = 0.28
     #: The harmonics' variance beside the edges', for the part of the response that is not linear.
     unexplained: float = 0.1
-    #: Seconds of the past from which the noise is predicted, for a known screen and for an unknown
-    #: one, whose few lines need less detail. With 0 the noise is only whitened in space.
-    past: tuple[float, float] = (0.047, 0.028)
+    #: Seconds of the past from which the noise is predicted, with harmonics and with edges, whose
+    #: many lines need more detail. With 0 the noise is only whitened in space.
+    past: tuple[float, float] = (0.028, 0.047)
     #: Assumed white noise, as a share of the power in the response's band.
     ridge: float = 0.02
     #: The expected energy of a second's response in one direction, over the noise's variance.
@@ -42,6 +42,6 @@ class Tuning:
     rivals: int = 4
     #: Whether a trial is judged by the kernels that the other trials give.
     leave_out: bool = True
-    #: The log odds with which the learned score starts against the phase-free one, for a known
-    #: screen and for an unknown one.
-    head_start: tuple[float, float] = (3.0, 0.0)
+    #: The log odds with which the learned score starts against the phase-free one, with harmonics
+    #: and with edges.
+    head_start: tuple[float, float] = (0.0, 3.0)

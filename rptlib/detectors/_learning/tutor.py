@@ -34,6 +34,8 @@ _WRONG_SCREEN = 20.0
 _SQUARE = 0.18
 #: Trials for which a first label is awaited, where one is needed and was announced.
 _PATIENCE = 12
+#: Trials in a row without sure locking, after which the user is told that none has been found.
+_IN_VAIN = 40
 
 _NEEDS_LABELS = (
     "Targets share a frequency, and turning all their phases alike would explain the EEG as well. "
@@ -42,7 +44,12 @@ _NEEDS_LABELS = (
 )
 _NOT_LOCKED = (
     "No response has been found that is locked to the phases given, so the phase-free score is "
-    "used. Check the phases (in radians), and that each marker is the flicker's first frame."
+    "used. Check the phases (in radians), and that each marker is the flicker's first frame. "
+    "If both are right, the response is faint: try a longer window."
+)
+_OUT_OF_PHASE = (
+    "The response to {:g} Hz does not come at the phase given, though other targets' responses do. "
+    "Such trials get the phase-free score. Check all the phases, and their signs."
 )
 _NO_FRAMES = (
     "The EEG does not show the frames of a square wave at refresh={:g} Hz, so only its harmonics "
@@ -65,12 +72,13 @@ class Tutor:
         rest: NDArray | None,
         tuning: Tuning,
     ) -> None:
-        freqs, self._square = harmonics.freqs, harmonics.waveform == "square"
+        freqs, square = harmonics.freqs, harmonics.waveform == "square"
         self._step = max(1, int(harmonics.sfreq // max(_WORKING_RATE, 3 * band(freqs)[1])))
         self.stimulus = Stimulus(
             freqs,
             tuple(phases.tolist()),
             harmonics.refresh,
+            EDGES if square and harmonics.refresh else HARMONICS,
             harmonics.sfreq / self._step,
             harmonics.count,
             hum,
@@ -78,8 +86,11 @@ class Tutor:
         )
         self._rest = None if rest is None else self._pieces(self._averaged(rest))
         self.learner: Learner | None = None
+        #: The noise filter's order in a resumed state, which may be from another release.
+        self._order: int | None = None
         self._newcomer: Learner | None = None
         self._lead, self._probation = 0.0, 0
+        self._unlocked_for = 0
         #: The complaints that have been made.
         self.said: set[str] = set()
 
@@ -127,6 +138,7 @@ class Tutor:
         ]
         self.learner = self.learner or self._new_learner(data.shape[1], self._rest)
         gains = self.learner.learn(lessons)
+        self._unlocked_for = 0 if self.locking > 0.95 else self._unlocked_for + len(lessons)
         if self._newcomer is None:
             return
         tried = lessons[: self._probation]
@@ -152,14 +164,16 @@ class Tutor:
         record = self.learner.record
         if self.learner.unresolved and (not expects_labels or record.count >= _PATIENCE):
             yield _NEEDS_LABELS
-        if record.refuted and self.locking < 0.5:
+        if (record.refuted or self._unlocked_for >= _IN_VAIN) and self.locking < 0.5:
             yield _NOT_LOCKED
+        if self.learner.out_of_phase is not None:
+            yield _OUT_OF_PHASE.format(self.stimulus.freqs[self.learner.out_of_phase])
         if self.locking < 0.95:
             return
         plain = max(_WRONG_SCREEN, _SQUARE * self.learner.explanations[0].kernels.evidence)
-        if self._square and record.for_edges < -_WRONG_SCREEN:
+        if self.stimulus.kind == EDGES and record.for_edges < -_WRONG_SCREEN:
             yield _NO_FRAMES.format(self.stimulus.refresh)
-        elif not self._square and record.for_edges > plain:
+        elif self.stimulus.kind == HARMONICS and record.for_edges > plain:
             yield _FRAMES.format(self.stimulus.refresh)
 
     def state(self) -> dict[str, NDArray]:
@@ -186,7 +200,7 @@ class Tutor:
         """Go on from a `state`, with a newcomer beside it in case the cap has moved."""
         if not state:
             return
-        n_channels = len(state["samples"])
+        n_channels, self._order = len(state["samples"]), len(state["taps"]) - 1
         self.learner = learner = self._new_learner(
             n_channels, self._rest if state["has_rest"] else None
         )
@@ -212,8 +226,10 @@ class Tutor:
         self._lead, self._probation = 0.0, _PROBATION
 
     def _new_learner(self, n_channels: int, rest: NDArray | None) -> Learner:
-        kind = EDGES if self._square and self.stimulus.refresh else HARMONICS
-        return Learner(Memory(self.stimulus, filter_order(self.stimulus, n_channels), rest), kind)
+        return Learner(Memory(self.stimulus, self._run_in(n_channels), rest))
+
+    def _run_in(self, n_channels: int) -> int:
+        return filter_order(self.stimulus, n_channels) if self._order is None else self._order
 
     def _averaged(self, data: NDArray) -> NDArray[np.float64]:
         """Bring data to the working rate. Leftover samples are dropped from the end."""
@@ -239,7 +255,7 @@ class Tutor:
 
         Where a trial has too little before its window, the window's start runs the filter in.
         """
-        order = filter_order(self.stimulus, trials.data.shape[1])
+        order = self._run_in(trials.data.shape[1])
         before = min(order, trials.start // self._step)
         data = self._averaged(trials.data[..., trials.start - before * self._step :])
         first = round(trials.start_time * self.stimulus.rate) + order - before
