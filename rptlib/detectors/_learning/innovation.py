@@ -44,7 +44,10 @@ class Filter:
         (rank, size), n_times = self._flat.shape, data.shape[-1] - self._n_lags + 1
         data = np.subtract(data, data[..., :1], order="C")
         shape, strides = (*data.shape[:2], self._n_lags, n_times), (*data.strides, data.itemsize)
-        lagged, out = np.ndarray(shape, float, data, 0, strides), np.empty((rank, len(data), n_times))
+        lagged, out = (
+            np.ndarray(shape, float, data, 0, strides),
+            np.empty((rank, len(data), n_times)),
+        )
         step = max(1, _BLOCK // (size * n_times))
         for first in range(0, len(data), step):
             block = lagged[first : first + step].reshape(-1, size, n_times)

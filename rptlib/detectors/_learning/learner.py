@@ -1,9 +1,8 @@
-"""Learn trial by trial, and decide how far to trust what was learned."""
+"""Learn trial by trial, and start afresh when the response changes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,68 +13,11 @@ from rptlib.detectors._learning.prediction import forecast
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
+from rptlib.detectors._learning.trust import PhaseWatch, Record
 
-#: The prior log odds that the response is phase-locked. From these, a response of random phase
-#: has at most a 5% chance of ever reaching even odds.
-_SCEPTICISM = -3.0
-#: The bounds on the log winnings, so that they can turn soon, and on the learned score's log odds.
-_MOST_WINNINGS, _MOST_TRUST = 9.0, 6.0
-#: The log winnings at which the learned score loses its head start, and the user is told.
-_RUINED = -5.0
-#: Each trial bets this share of the winnings on the learned phase, against the others.
-_STAKE = 0.7
-#: Evidence, in nats, that the response has changed, at which the older trials are forgotten;
-#: and the most that one trial can add to it, so that no artefact decides alone.
-_CHANGED, _CAP = 14.0, 4.0
-#: Nats by which another account must lead to count as a sign of change, where it may lead by
-#: chance; and the trials over which the usual lead is averaged.
-_MARGIN, _SLOW = 1.0, 30
-#: A trial tells of a target's phase if, with that phase left open, it has this probability.
-_PLAIN = 0.7
 #: The noise is fitted again, and new explanations are tried, when the trials have grown by these
 #: factors, and at least once in so many trials.
 _REFIT, _REVIEW, _LONGEST_GAP = 2.0, 1.4, 24
-
-
-@dataclass
-class Record:
-    """The learner's running totals."""
-
-    #: The log of the bets' winnings (c09-bet).
-    winnings: float = 0.0
-    #: Page's cumulative sum for a change in the response, and the trials that it rests on.
-    surprise: float = 0.0
-    surprised_for: int = 0
-    #: The running mean of the learned score's lead over the phase-free one.
-    over_free: float = 0.0
-    #: Trials since the last fresh start, and the counts at which those two are next due.
-    count: int = 0
-    refit_at: int = 0
-    review_at: int = 0
-    #: Fresh starts that came before what had been learned was a dozen trials' worth of use.
-    false_starts: int = 0
-    #: Whether the phases have failed: the winnings all but ran out, or two starts were false.
-    refuted: bool = False
-    #: Nats by which the edges explain the trials better than the harmonics do.
-    for_edges: float = 0.0
-    #: How many trials in a row have lacked a channel that is in use.
-    lacking: int = 0
-
-
-class _Test(NamedTuple):
-    """How new trials bear out what was learned. All are in nats, by trial."""
-
-    #: (n_trials, n_targets): the log Bayes factors under the learned response.
-    locked: NDArray[np.float64]
-    #: The same at any point of its cycle, or under the prior, whichever is more.
-    unlocked: NDArray[np.float64]
-    #: The log return on the bet.
-    bet: NDArray[np.float64]
-    #: The lead over the prior, and over the phase-free score.
-    over_prior: NDArray[np.float64]
-    over_free: NDArray[np.float64]
-    #: The least lead over any other account of the trial. Below zero, it hints at a change.
-    gain: NDArray[np.float64]
 
 
 class Learner:
@@ -85,17 +27,15 @@ class Learner:
         self.memory = memory
         self.explanations: list[Explanation] = []
         self.record = Record()
-        #: By target: nats by which its trials have missed the learned phase, while others met it.
-        self._misses = np.zeros(len(memory.stimulus.freqs))
-        #: The first target whose phase was found to be wrong. Neither affects a score.
-        self.out_of_phase: int | None = None
+        #: It affects no score, and so is not saved.
+        self.watch = PhaseWatch(len(memory.stimulus.freqs))
         #: The last trial that was scored alone, since it is usually the next to be learned from.
-        self._latest: tuple[object, NDArray] | None = None
+        self._latest: tuple[tuple[int, int], bytes, NDArray] | None = None
 
     @property
-    def locking(self) -> float:
-        """The probability that the response is phase-locked as learned."""
-        return float(1 / (1 + np.exp(-self.record.winnings - _SCEPTICISM)))
+    def jitter(self) -> float:
+        """The expected standard deviation of the markers' errors, in seconds."""
+        return float(self.explanations[0].jitter @ self.memory.stimulus.tuning.jitters)
 
     @property
     def unresolved(self) -> bool:
@@ -119,104 +59,65 @@ class Learner:
 
     def scores(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray[np.float64]:
         """Return (n_trials, n_targets): the phase-free evidence, shared out by the posterior."""
-        stimulus, record = self.memory.stimulus, self.record
-        locked, _, bet, _, _, gain = self._test(data, span, free, slice(None))
+        stimulus, factors = self.memory.stimulus, self._log_factors(data, span, free)
+        if len(data) == 1:
+            self._latest = span, data.tobytes(), factors
+        locked, free = factors[0], factors[3]
         if self.unresolved:
-            same = np.equal.outer(stimulus.freqs, stimulus.freqs)
-            pooled = log_sum_exp(locked[:, None] + np.where(same, 0, -1e9), 2) - np.log(same.sum(1))
+            same = np.equal.outer(stimulus.freqs, stimulus.freqs)[..., None]
+            pooled = log_sum_exp(locked + np.where(same, 0, -1e9), 1) - np.log(same.sum(1))
             locked = pooled + 0.01 * np.exp(locked - pooled) / same.sum(1)  # the guess breaks ties
         head_start = stimulus.tuning.head_start[stimulus.kind]
-        head_start = _SCEPTICISM if record.refuted else head_start
-        # Trust is withheld from a trial that is unlike what was learned, and while signs of a
-        # change go beyond what one odd trial gives.
-        trust = min(record.winnings + head_start, _MOST_TRUST) + bet + np.minimum(gain, 0)
-        trust = trust[:, None] - 2 * max(0.0, record.surprise - _CAP)
-        learned = locked + (log_sum_exp(free, 1) - log_sum_exp(locked, 1))[:, None]
-        return np.logaddexp(learned + trust, free) - np.logaddexp(trust, 0)
+        trust = self.record.log_odds(self.record.test(factors), head_start)
+        learned = locked + (trust + log_sum_exp(free, 0) - log_sum_exp(locked, 0))
+        return (np.logaddexp(learned, free) - np.logaddexp(trust, 0)).T
 
-    def _test(self, data: NDArray, span: tuple[int, int], free: NDArray, targets: slice) -> _Test:
-        """Score trials that may show any of these targets, and bet on their phase (c09-bet).
-
-        If the phase is random, the learned one fits no better than the others on average,
-        however wrong the model is. The bet is then fair, and the winnings can only drain away.
-        """
-        key = (span, data.tobytes()) if len(data) == 1 else None
-        if key is not None and self._latest is not None and self._latest[0] == key:
-            factors = self._latest[1]
-        else:
-            factors = forecast(self.memory, tuple(self.explanations), span).log_factors(data).mT
-            self._latest = None if key is None else (key, factors)
-        factors = factors + self.memory.stimulus.tuning.free * free
-        four = np.concatenate([factors, free[None]])[..., targets]
-        on_time, anywhere, prior, phase_free = np.logaddexp(  # a trial may also show no target
-            log_sum_exp(four, 2) - np.log(four.shape[2]), -2
-        )
-        bet = np.logaddexp(np.log(1 - _STAKE), np.log(_STAKE) + on_time - anywhere)
-        # The phase-free score has another noise model, which can inflate it on every trial alike.
-        inflation = max(0.0, _MARGIN - self.record.over_free)
-        best = np.max([prior, anywhere - _MARGIN, phase_free - inflation], axis=0)
-        return _Test(factors[0], np.maximum(*factors[1:]), bet, on_time - prior, on_time - phase_free, on_time - best)
+    def _log_factors(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray:
+        """Return (4, n_targets, n_trials): the three learned scores, and the phase-free one."""
+        learned = forecast(self.memory, tuple(self.explanations), span).log_factors(data)
+        return np.concatenate([learned + self.memory.stimulus.tuning.free * free.T, free.T[None]])
 
     def learn(self, lessons: Sequence[Lesson]) -> NDArray[np.float64]:
         """Take in trials. Return the nats by which it predicted each better than the prior did.
 
         Labelled trials leave nothing to search for, so a run of them is taken in doubling batches.
         """
-        gains, batch = np.zeros(len(lessons)), []
+        gains = np.zeros(len(lessons))
+        batch: list[Lesson] = []
         for at, (lesson, after) in enumerate(pairwise([*lessons, None])):
             assert lesson is not None
             if self.can_score(lesson.live):
-                gains[at] = self._judge(lesson, stale=bool(batch))
+                gains[at] = self._judge(lesson, current=not batch)
             elif self.explanations:
                 self.record.lacking += 1
                 if self.record.lacking == 1:
                     continue  # a channel that drops out once is not given up
             batch.append(lesson)
-            record, labelled = (
-                self.record,
-                after is not None and min(lesson.label, after.label) >= 0,
-            )
-            if not labelled or len(batch) >= record.count or record.surprise > _CHANGED:
+            labelled = after is not None and min(lesson.label, after.label) >= 0
+            if not labelled or len(batch) >= self.record.count or self.record.changed:
                 self._absorb(batch)
                 batch = []
         if batch:
             self._absorb(batch)
         return gains
 
-    def _judge(self, lesson: Lesson, *, stale: bool) -> float:
-        targets = slice(None) if lesson.label < 0 else slice(lesson.label, lesson.label + 1)
-        test = self._test(lesson.data[None], lesson.span, lesson.free[None], targets)
-        record = self.record
-        was = self.locking
-        if was > 0.5:
-            self._check_phase(test.locked[0], test.unlocked[0])
-        winnings = record.winnings + test.bet[0]
-        record.winnings = float(np.clip(winnings, -_MOST_WINNINGS, _MOST_WINNINGS))
-        if test.gain[0] > 0 or (not stale and was > 0.5):
-            record.surprise = max(0.0, record.surprise - float(np.clip(test.gain[0], -_CAP, _CAP)))
-        lead = float(np.clip(test.over_free[0] - record.over_free, -2 * _CAP, 2 * _CAP))
-        record.over_free += lead / min(record.count, _SLOW)
-        record.surprised_for = record.surprised_for + 1 if record.surprise else 0
-        record.refuted |= record.winnings < _RUINED
-        record.lacking = 0
-        return float(test.over_prior[0])
-
-    def _check_phase(self, locked: NDArray, unlocked: NDArray) -> None:
-        """Notice a target that is plainly there, time after time, but not at the learned phase."""
-        target = int(unlocked.argmax())
-        odds = np.exp(unlocked - unlocked[target]).sum() + len(locked) * np.exp(-max(0, unlocked[target]))
-        if 1 / odds > _PLAIN:
-            miss = min(max(unlocked[target] - locked[target], -_CAP), _CAP)
-            self._misses[target] = max(self._misses[target] + miss, -2 * _CAP)
-            if self.out_of_phase is None and self._misses[target] > _CHANGED:
-                self.out_of_phase = target
+    def _judge(self, lesson: Lesson, *, current: bool) -> float:
+        if self._latest is not None and self._latest[:2] == (lesson.span, lesson.data.tobytes()):
+            factors = self._latest[2]
+        else:
+            factors = self._log_factors(lesson.data[None], lesson.span, lesson.free[None])
+        if self.record.locking > 0.5:
+            self.watch.add(factors[:3, :, 0])
+        outcome = self.record.test(factors if lesson.label < 0 else factors[:, [lesson.label]])
+        self.record.add(outcome, current=current)
+        return float(outcome.over_prior[0])
 
     def _absorb(self, batch: list[Lesson]) -> None:
         memory, record, self._latest = self.memory, self.record, None
         lacks = bool(self.explanations) and not all(self.can_score(each.live) for each in batch)
         if lacks and not np.all([memory.live, *(each.live for each in batch)], axis=0).any():
             batch = self._start_afresh(batch[-1:])
-        elif record.surprise > _CHANGED:
+        elif record.changed:
             # Labels that tell keys of one frequency apart cannot be found again, so they stay.
             lessons, recent = [*memory.lessons, *batch], -record.surprised_for
             spared = [each for each in lessons[:recent] if each.label >= 0]
@@ -245,7 +146,7 @@ class Learner:
         self.explanations = advance(inference, old, search=review)
         for _ in range(min(len(batch) // 4, 4)):  # many new trials need more than one step
             self.explanations = advance(inference, self.explanations, search=False)
-        if review and memory.stimulus.refresh is not None and record.count >= 8:
+        if review and memory.stimulus.refresh is not None:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
             record.for_edges = float(kinds[EDGES].evidence - kinds[HARMONICS].evidence)
@@ -265,9 +166,6 @@ class Learner:
 
     def _start_afresh(self, lessons: list[Lesson]) -> list[Lesson]:
         """Forget all but these trials, the rest too: the cap may have moved."""
-        old = self.record
-        early = old.count - len(lessons) < 12
         self.memory, self.explanations = Memory(self.memory.stimulus, self.memory.order, None), []
-        self.record = Record(min(old.winnings, 0.0), false_starts=(old.false_starts + 1) * early)
-        self.record.refuted = old.refuted or self.record.false_starts >= 2
+        self.record = self.record.afresh(len(lessons))
         return lessons

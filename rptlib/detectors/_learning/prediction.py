@@ -83,13 +83,17 @@ def _chances(stimulus: Stimulus, explanation: Explanation) -> NDArray[np.float64
     counts += _GAUSSIAN * explanation.jitter @ stimulus.shift_priors
     chances = np.full((len(stimulus.freqs), 2, len(stimulus.lags)), 1e-200)
     first = (len(stimulus.lags) - n_shifts) // 2
-    chances[:, 0, first : first + n_shifts], chances[:, 1] = counts / counts.sum(), stimulus.anywhere
+    chances[:, 0, first : first + n_shifts], chances[:, 1] = (
+        counts / counts.sum(),
+        stimulus.anywhere,
+    )
     return chances
 
 
 forecast = lru_cache(maxsize=4)(Forecast)
 
 
+@lru_cache(maxsize=2)
 def latency_and_pattern(memory: Memory, kernels: Kernels) -> tuple[float, NDArray[np.complex128]]:
     """Describe the steady response as c09-model does: one latency, and a pattern a harmonic.
 

@@ -22,8 +22,6 @@ _DELAYS, _SPREAD = np.arange(-0.06, 0.52, 0.015), 0.04
 _NEAR = 0.022
 #: The prior probability that a trial shows no target's usual response: rest, or an artefact.
 _STRAY = 0.05
-#: Nats by which each size of the markers' errors is less likely than the one below it.
-_STEADY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +96,12 @@ class Inference:
         #: (n_trials, n_targets): the targets that no label rules out, and the phase-free scores.
         self.allowed = (labels < 0) | (labels == np.arange(n_targets))
         self.free = np.array([lesson.free for lesson in memory.lessons])
+        tuning = self.stimulus.tuning
         chance = (1 - _STRAY) / self.allowed.sum(axis=1, keepdims=True)
-        log_prior = np.log(chance) + self.stimulus.tuning.free * self.free
+        log_prior = np.log(chance) + tuning.free * self.free
         self._log_prior = np.where(self.allowed, log_prior, -np.inf)
         self.first_spread = self.space.strength * np.eye(rank)
-        self._log_jitter = -_STEADY * np.arange(len(self.stimulus.shift_priors))
+        self._log_jitter = -tuning.steady[self.stimulus.kind] * np.arange(len(tuning.jitters))
 
     def estimate(
         self, weights: NDArray, kind: int, delay: int, spread: NDArray, *, adapt: bool = True
@@ -140,7 +139,13 @@ class Inference:
         return totals.reshape(-1, totals.shape[-1]), overlaps
 
     def _posterior(
-        self, totals: NDArray, overlaps: NDArray, kind: int, delay: int, spread: NDArray, adapt: bool
+        self,
+        totals: NDArray,
+        overlaps: NDArray,
+        kind: int,
+        delay: int,
+        spread: NDArray,
+        adapt: bool,
     ) -> Kernels:
         """Solve c13-posterior. Two eigenbases make it a division."""
         power, reduced = temper(self.stimulus, kind), self.space.reduced(kind, delay)

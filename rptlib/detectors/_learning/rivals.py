@@ -83,7 +83,9 @@ def _best_kernels(inference: Inference, weights: NDArray, now: Kernels) -> Kerne
     return inference.estimate(weights, best.kind, best.delay, now.spread)
 
 
-def _starts(inference: Inference, found: Sequence[Explanation]) -> Iterator[tuple[NDArray, Kernels]]:
+def _starts(
+    inference: Inference, found: Sequence[Explanation]
+) -> Iterator[tuple[NDArray, Kernels]]:
     stimulus, kind, spread = inference.stimulus, inference.stimulus.kind, inference.first_spread
     free = np.where(inference.allowed, inference.free, -np.inf)
     targets = np.exp(free - log_sum_exp(free, 1)[:, None])

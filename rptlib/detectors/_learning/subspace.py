@@ -48,7 +48,9 @@ class Subspaces:
         gives up on it. Whoever chose that window expects a stronger one, and so does the prior.
         """
         stimulus, seconds = self.stimulus, (self.stop - self.first) / self.stimulus.rate
-        return stimulus.tuning.strength / (1 if stimulus.kind == EDGES else min(1, max(0.5, seconds)))
+        return stimulus.tuning.strength / (
+            1 if stimulus.kind == EDGES else min(1, max(0.5, seconds))
+        )
 
     def _late(self, kind: int, delay: int) -> NDArray[np.float64]:
         return self.stimulus.regressors(kind, self.first - delay, self.stop - delay)

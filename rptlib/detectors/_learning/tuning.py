@@ -25,7 +25,7 @@ class Tuning:
     unexplained: float = 0.1
     #: Seconds of the past from which the noise is predicted, with harmonics and with edges, whose
     #: many lines need more detail. With 0 the noise is only whitened in space.
-    past: tuple[float, float] = (0.028, 0.047)
+    past: tuple[float, float] = (0.024, 0.047)
     #: Assumed white noise, as a share of the power in the response's band.
     ridge: float = 0.02
     #: The expected energy of a second's response in one direction, over the noise's variance.
@@ -38,6 +38,9 @@ class Tuning:
     free: float = 0.5
     #: The standard deviations of a marker's error that compete, in seconds.
     jitters: tuple[float, ...] = (0.001, 0.003, 0.006, 0.01, 0.015)
+    #: Nats by which each of them is less likely than the one before, with harmonics and with edges.
+    #: Without frames, a late response is more easily taken for a neighbouring target's.
+    steady: tuple[float, float] = (3.0, 1.5)
     #: The most explanations that are carried from one trial to the next.
     rivals: int = 4
     #: Whether a trial is judged by the kernels that the other trials give.

@@ -1,6 +1,5 @@
-"""Between the detector and its learner: cut trials to size, resume, say what is amiss."""
+"""Between the detector and its learner: cut trials to size, and resume from a saved state."""
 
-from collections.abc import Iterator
 from dataclasses import astuple
 
 import numpy as np
@@ -9,13 +8,15 @@ from numpy.typing import NDArray
 
 from rptlib._estimator.trials import CheckedTrials
 from rptlib.detectors._harmonics import Harmonics
+from rptlib.detectors._learning.advice import complaints
 from rptlib.detectors._learning.innovation import filter_order
-from rptlib.detectors._learning.learner import Learner, Record
+from rptlib.detectors._learning.learner import Learner
 from rptlib.detectors._learning.memory import Lesson, Memory
 from rptlib.detectors._learning.prediction import latency_and_pattern
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, Stimulus, band
 from rptlib.detectors._learning.subspace import subspaces
+from rptlib.detectors._learning.trust import Record
 from rptlib.detectors._learning.tuning import Tuning
 
 #: Faster recordings are averaged down to about this rate.
@@ -27,38 +28,6 @@ _SHORTEST, _MOST_REST = 0.1, 10.0
 #: A newcomer runs beside a resumed learner for so many trials. It takes over at this lead in nats,
 #: of which one trial can give at most the last number.
 _PROBATION, _LEAD, _CAP = 40, 8.0, 4.0
-#: Nats by which the other description of the screen must lead before the user is told.
-_WRONG_SCREEN = 20.0
-#: A strong response to a sine has faint frame lines too. With a square wave, they are at least
-#: this share of the evidence.
-_SQUARE = 0.18
-#: Trials for which a first label is awaited, where one is needed and was announced.
-_PATIENCE = 12
-#: Trials in a row without sure locking, after which the user is told that none has been found.
-_IN_VAIN = 40
-
-_NEEDS_LABELS = (
-    "Targets share a frequency, and turning all their phases alike would explain the EEG as well. "
-    "Without labels only the frequency can be found, so such targets get equal scores. Give some "
-    "labelled trials, with use_labels=True."
-)
-_NOT_LOCKED = (
-    "No response has been found that is locked to the phases given, so the phase-free score is "
-    "used. Check the phases (in radians), and that each marker is the flicker's first frame. "
-    "If both are right, the response is faint: try a longer window."
-)
-_OUT_OF_PHASE = (
-    "The response to {:g} Hz does not come at the phase given, though other targets' responses do. "
-    "Such trials get the phase-free score. Check all the phases, and their signs."
-)
-_NO_FRAMES = (
-    "The EEG does not show the frames of a square wave at refresh={:g} Hz, so only its harmonics "
-    "are learned. Check refresh and waveform."
-)
-_FRAMES = (
-    "The EEG shows the frames of a square wave at refresh={:g} Hz, and they are learned. If the "
-    "targets switch between on and off, give waveform='square'."
-)
 
 
 class Tutor:
@@ -73,6 +42,7 @@ class Tutor:
         tuning: Tuning,
     ) -> None:
         freqs, square = harmonics.freqs, harmonics.waveform == "square"
+        self._harmonics = harmonics
         self._step = max(1, int(harmonics.sfreq // max(_WORKING_RATE, 3 * band(freqs)[1])))
         self.stimulus = Stimulus(
             freqs,
@@ -97,20 +67,21 @@ class Tutor:
     @property
     def locking(self) -> float:
         """The probability that the response is phase-locked as learned."""
-        return 0.0 if self.learner is None else self.learner.locking
+        return 0.0 if self.learner is None else self.learner.record.locking
 
     @property
     def jitter(self) -> float | None:
         """The expected standard deviation of the markers' errors, in seconds."""
-        if self.learner is None:
-            return None
-        return float(self.learner.explanations[0].jitter @ self.stimulus.tuning.jitters)
+        return None if self.learner is None else self.learner.jitter
 
     def response(self) -> tuple[float | None, NDArray | None]:
         """Return the latency and the pattern of the best explanation."""
         if self.learner is None:
             return None, None
-        return latency_and_pattern(self.learner.memory, self.learner.explanations[0].kernels)
+        latency, pattern = latency_and_pattern(
+            self.learner.memory, self.learner.explanations[0].kernels
+        )
+        return latency, pattern.copy()
 
     def scores(self, trials: CheckedTrials, free: NDArray) -> NDArray[np.float64]:
         """Sharpen the phase-free scores, (n_trials, n_targets), of the trials that allow it."""
@@ -151,30 +122,16 @@ class Tutor:
         if not self._probation:
             self._newcomer = None
 
-    def news(self, *, expects_labels: bool) -> Iterator[str]:
-        """Yield each complaint about the targets' description, the first time that it holds."""
-        for message in self._complaints(expects_labels):
-            if message not in self.said:
-                self.said.add(message)
-                yield message
-
-    def _complaints(self, expects_labels: bool) -> Iterator[str]:
+    def news(self, *, expects_labels: bool) -> list[str]:
+        """Return the complaints about the targets' description that hold for the first time."""
         if self.learner is None:
-            return
-        record = self.learner.record
-        if self.learner.unresolved and (not expects_labels or record.count >= _PATIENCE):
-            yield _NEEDS_LABELS
-        if (record.refuted or self._unlocked_for >= _IN_VAIN) and self.locking < 0.5:
-            yield _NOT_LOCKED
-        if self.learner.out_of_phase is not None:
-            yield _OUT_OF_PHASE.format(self.stimulus.freqs[self.learner.out_of_phase])
-        if self.locking < 0.95:
-            return
-        plain = max(_WRONG_SCREEN, _SQUARE * self.learner.explanations[0].kernels.evidence)
-        if self.stimulus.kind == EDGES and record.for_edges < -_WRONG_SCREEN:
-            yield _NO_FRAMES.format(self.stimulus.refresh)
-        elif self.stimulus.kind == HARMONICS and record.for_edges > plain:
-            yield _FRAMES.format(self.stimulus.refresh)
+            return []
+        found = complaints(
+            self.learner, self._harmonics, self._unlocked_for, expects_labels=expects_labels
+        )
+        new = [message for message in found if message not in self.said]
+        self.said.update(new)
+        return new
 
     def state(self) -> dict[str, NDArray]:
         """Return what `resume` needs. The kernels are left out: they follow from the rest."""

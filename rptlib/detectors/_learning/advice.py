@@ -1,0 +1,72 @@
+"""What to tell the user when the EEG does not bear out the description of the targets."""
+
+from collections.abc import Iterator
+
+from rptlib.detectors._harmonics import Harmonics
+from rptlib.detectors._learning.learner import Learner
+from rptlib.detectors._learning.stimulus import EDGES
+
+#: Nats by which the evidence must speak against the description of the screen.
+_WRONG_SCREEN = 20.0
+#: A strong response to a sine has faint frame lines too. With a square wave, they are at least
+#: this share of the evidence.
+_SQUARE = 0.18
+#: A square wave's frames are missing if they give less than this part of their expected share.
+_MISSING = 0.25
+#: Trials for which a label that was announced is awaited, and before the screen is judged.
+_PATIENCE = 12
+#: Trials in a row without sure locking, after which the user is told that none has been found.
+_IN_VAIN = 40
+#: Seconds of jitter at which the largest size that is tried has clearly won.
+_SCATTERED = 0.0145
+
+_NEEDS_LABELS = (
+    "Targets share a frequency, and turning all their phases alike would explain the EEG as well. "
+    "Without labels only the frequency can be found, so such targets get equal scores. Give some "
+    "labelled trials, with use_labels=True."
+)
+_NOT_LOCKED = (
+    "No response has been found that is locked to the phases given, so the phase-free score is "
+    "used. Check the phases (in radians), and that each marker is the flicker's first frame. "
+    "If both are right, the response is faint: try a longer window."
+)
+_OUT_OF_PHASE = (
+    "The response to {:g} Hz does not come at the phase given, though other targets' responses do. "
+    "Such trials get the phase-free score. Check all the phases, and their signs."
+)
+_JITTERS = (
+    "The responses come 15 ms or more early or late against the phases given, so little is gained "
+    "over the phase-free score. Check the phases (in radians), and the timing of the markers."
+)
+_NO_FRAMES = (
+    "The EEG does not show the frames of a square wave at refresh={:g} Hz, so little but its "
+    "harmonics is learned. Check refresh and waveform."
+)
+_FRAMES = (
+    "The EEG shows the frames of a square wave at refresh={:g} Hz, and they are learned. If the "
+    "targets switch between on and off, give waveform='square'."
+)
+
+
+def complaints(
+    learner: Learner, harmonics: Harmonics, unlocked_for: int, *, expects_labels: bool
+) -> Iterator[str]:
+    """Yield each complaint that holds. ``unlocked_for`` counts trials since locking was sure."""
+    record, stimulus = learner.record, learner.memory.stimulus
+    if learner.unresolved and (not expects_labels or record.count >= _PATIENCE):
+        yield _NEEDS_LABELS
+    if (record.refuted or unlocked_for >= _IN_VAIN) and record.locking < 0.5:
+        yield _NOT_LOCKED
+    if learner.watch.found is not None:
+        yield _OUT_OF_PHASE.format(stimulus.freqs[learner.watch.found])
+    if unlocked_for or record.count < _PATIENCE:
+        return
+    if learner.jitter > _SCATTERED:
+        yield _JITTERS
+    evidence = max(0.0, learner.explanations[0].kernels.evidence)
+    if stimulus.kind == EDGES:
+        expected = evidence * harmonics.weight[:, harmonics.count :].sum() / harmonics.weight.sum()
+        if record.for_edges < _MISSING * expected - _WRONG_SCREEN:
+            yield _NO_FRAMES.format(stimulus.refresh)
+    elif record.for_edges > max(_WRONG_SCREEN, _SQUARE * evidence):
+        yield _FRAMES.format(stimulus.refresh)

@@ -1,0 +1,144 @@
+"""How far to trust what was learned: each trial tests it before it is learned from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rptlib.detectors._evidence import log_sum_exp
+
+#: The prior log odds that the response is phase-locked. From these, a response of random phase
+#: has at most a 5% chance of ever reaching even odds.
+_SCEPTICISM = -3.0
+#: The bounds on the log winnings, so that they can turn soon, and on the learned score's log odds.
+_MOST_WINNINGS, _MOST_TRUST = 9.0, 6.0
+#: The log winnings at which the learned score loses its head start, and the user is told.
+_RUINED = -5.0
+#: Each trial bets this share of the winnings on the learned phase, against the others.
+_STAKE = 0.7
+#: Evidence, in nats, that the response is not as learned, at which that is believed; and the most
+#: that one trial can add to it, so that no artefact decides alone.
+_CHANGED, _CAP = 14.0, 4.0
+#: Nats by which another account must lead to count as a sign of change, where it may lead by
+#: chance; and the trials over which the usual lead is averaged.
+_MARGIN, _SLOW = 1.0, 30
+#: A trial tells of a target's phase if, with that phase left open, it has this probability.
+_PLAIN = 0.7
+
+
+class Outcome(NamedTuple):
+    """How new trials bear out what was learned. All are in nats, by trial."""
+
+    #: The log return on the bet.
+    bet: NDArray[np.float64]
+    #: The lead over the prior, and over the phase-free score.
+    over_prior: NDArray[np.float64]
+    over_free: NDArray[np.float64]
+    #: The least lead over any other account of the trial. Below zero, it hints at a change.
+    gain: NDArray[np.float64]
+
+
+@dataclass
+class Record:
+    """The learner's running totals. A saved detector holds them in this order."""
+
+    #: The log of the bets' winnings (c09-bet).
+    winnings: float = 0.0
+    #: Page's cumulative sum for a change in the response, and the trials that it rests on.
+    surprise: float = 0.0
+    surprised_for: int = 0
+    #: The running mean of the learned score's lead over the phase-free one.
+    over_free: float = 0.0
+    #: Trials since the last fresh start, and the counts at which the noise is next fitted, and
+    #: new explanations are next tried.
+    count: int = 0
+    refit_at: int = 0
+    review_at: int = 0
+    #: Fresh starts that came before what had been learned was a dozen trials' worth of use.
+    false_starts: int = 0
+    #: Whether the phases have failed: the winnings all but ran out, or two starts were false.
+    refuted: bool = False
+    #: Nats by which the edges explain the trials better than the harmonics do.
+    for_edges: float = 0.0
+    #: How many trials in a row have lacked a channel that is in use.
+    lacking: int = 0
+
+    @property
+    def locking(self) -> float:
+        """The probability that the response is phase-locked as learned."""
+        return float(1 / (1 + np.exp(-self.winnings - _SCEPTICISM)))
+
+    @property
+    def changed(self) -> bool:
+        """Whether the latest trials show that the response has changed."""
+        return self.surprise > _CHANGED
+
+    def test(self, factors: NDArray) -> Outcome:
+        """Bet on trials' phase (c09-bet), given log Bayes factors (4, n_targets, n_trials).
+
+        They are those of `Forecast.log_factors`, and then the phase-free ones. If the phase is
+        random, the learned one fits no better than the others on average, however wrong the model
+        is. The bet is then fair, and the winnings can only drain away.
+        """
+        means = log_sum_exp(factors, 1) - np.log(factors.shape[1])
+        on_time, anywhere, prior, free = np.logaddexp(means, -2)  # a trial may show no target
+        bet = np.logaddexp(np.log(1 - _STAKE), np.log(_STAKE) + on_time - anywhere)
+        # The phase-free score has another noise model, which can inflate it on every trial alike.
+        inflation = max(0.0, _MARGIN - self.over_free)
+        best = np.maximum(np.maximum(prior, anywhere - _MARGIN), free - inflation)
+        return Outcome(bet, on_time - prior, on_time - free, on_time - best)
+
+    def log_odds(self, outcome: Outcome, head_start: float) -> NDArray[np.float64]:
+        """Return, by trial, the log odds of the learned score against the phase-free one.
+
+        Trust is withheld from a trial that is unlike what was learned, and while signs of a change
+        go beyond what one odd trial gives.
+        """
+        earned = min(self.winnings + (_SCEPTICISM if self.refuted else head_start), _MOST_TRUST)
+        earned -= 2 * max(0.0, self.surprise - _CAP)
+        return earned + outcome.bet + np.minimum(outcome.gain, 0)
+
+    def add(self, outcome: Outcome, *, current: bool) -> None:
+        """Count one trial. ``current`` says that all trials before it had been learned from.
+
+        A miss is a sign of change only if the prediction was the best to be had, and was trusted.
+        """
+        bet, _, over_free, gain = (float(each[0]) for each in outcome)
+        if gain > 0 or (current and self.locking > 0.5):
+            self.surprise = max(0.0, self.surprise - _within(gain, _CAP))
+        self.surprised_for = self.surprised_for + 1 if self.surprise else 0
+        self.winnings = _within(self.winnings + bet, _MOST_WINNINGS)
+        self.over_free += _within(over_free - self.over_free, 2 * _CAP) / min(self.count, _SLOW)
+        self.refuted |= self.winnings < _RUINED
+        self.lacking = 0
+
+    def afresh(self, n_kept: int) -> "Record":
+        """Return the totals of a fresh start from so many of the latest trials."""
+        false_starts = self.false_starts + 1 if self.count - n_kept < 12 else 0
+        refuted = self.refuted or false_starts >= 2
+        return Record(min(self.winnings, 0.0), false_starts=false_starts, refuted=refuted)
+
+
+class PhaseWatch:
+    """Notices a target that is plainly there, time after time, but not at the learned phase."""
+
+    def __init__(self, n_targets: int) -> None:
+        self._misses = np.zeros(n_targets)
+        #: The first such target.
+        self.found: int | None = None
+
+    def add(self, factors: NDArray) -> None:
+        """Count one trial, given its three rows of `Forecast.log_factors`."""
+        unlocked = np.maximum(factors[1], factors[2])
+        target = int(unlocked.argmax())
+        everything = np.logaddexp.reduce(unlocked, initial=np.log(len(unlocked)))  # rest included
+        if unlocked[target] - everything > np.log(_PLAIN):
+            miss = _within(unlocked[target] - factors[0, target], _CAP)
+            self._misses[target] = max(self._misses[target] + miss, -2 * _CAP)
+            if self.found is None and self._misses[target] > _CHANGED:
+                self.found = target
+
+
+def _within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
