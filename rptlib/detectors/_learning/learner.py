@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
-from rptlib.detectors._learning.prediction import forecast
+from rptlib.detectors._learning.prediction import Forecast
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
@@ -18,6 +18,8 @@ from rptlib.detectors._learning.trust import PhaseWatch, Record
 #: The noise is fitted again, and new explanations are tried, when the trials have grown by these
 #: factors, and at least once in so many trials.
 _REFIT, _REVIEW, _LONGEST_GAP = 2.0, 1.4, 24
+#: The most windows for which a forecast is kept. Stopping early asks for one at each look.
+_WINDOWS = 32
 
 
 class Learner:
@@ -31,6 +33,12 @@ class Learner:
         self.watch = PhaseWatch(len(memory.stimulus.freqs))
         #: The last trial that was scored alone, since it is usually the next to be learned from.
         self._latest: tuple[tuple[int, int], bytes, NDArray] | None = None
+        #: By window: what is expected. And the windows that were scored since the last lesson.
+        self._forecasts: dict[tuple[int, int], Forecast] = {}
+        self._asked: set[tuple[int, int]] = set()
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_forecasts": {}}  # they are large, and follow from the rest
 
     @property
     def jitter(self) -> float:
@@ -74,7 +82,13 @@ class Learner:
 
     def _log_factors(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray:
         """Return (4, n_targets, n_trials): the three learned scores, and the phase-free one."""
-        learned = forecast(self.memory, tuple(self.explanations), span).log_factors(data)
+        if span not in self._forecasts:
+            if len(self._forecasts) > _WINDOWS:
+                self._forecasts.clear()
+                self._asked.clear()
+            self._forecasts[span] = Forecast(self.memory, self.explanations, span)
+        self._asked.add(span)
+        learned = self._forecasts[span].log_factors(data)
         return np.concatenate([learned + self.memory.stimulus.tuning.free * free.T, free.T[None]])
 
     def learn(self, lessons: Sequence[Lesson]) -> NDArray[np.float64]:
@@ -143,14 +157,18 @@ class Learner:
         if review:
             record.review_at = min(int(_REVIEW * record.count), record.count + _LONGEST_GAP)
             record.review_at += record.review_at == record.refit_at > 12  # spread the work
-        self.explanations = advance(inference, old, search=review)
+        self.explanations = advance(
+            inference, old, search=review, turn=record.count // _LONGEST_GAP
+        )
         for _ in range(min(len(batch) // 4, 4)):  # many new trials need more than one step
             self.explanations = advance(inference, self.explanations, search=False)
         if review and memory.stimulus.refresh is not None:
             best = self.explanations[0]
             kinds = inference.alternatives(best.weights, best.kernels, 0.0)
             record.for_edges = float(kinds[EDGES].evidence - kinds[HARMONICS].evidence)
-        forecast(memory, tuple(self.explanations), batch[-1].span)  # or the next decision would
+        # The next trial will be looked at much as this one was, and its decision should not wait.
+        spans, self._asked = {*self._asked, batch[-1].span}, set()
+        self._forecasts = {span: Forecast(memory, self.explanations, span) for span in spans}
 
     def _refit(self, explanations: list[Explanation]) -> None:
         """Fit the noise again, under the best explanation and the labels that it has not seen."""

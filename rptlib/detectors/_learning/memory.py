@@ -1,6 +1,6 @@
 """The trials that the learner remembers, and their whitened coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,8 @@ from rptlib.detectors._learning.subspace import Subspaces, subspaces
 _LEAST, _EACH = 100, 4
 #: The latest trials to which the noise filter is fitted.
 _FOR_NOISE = 48
+#: Trials projected at a time: few enough to stay in the processor's cache.
+_BLOCK = 24
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Memory:
         likeliest = weights[np.arange(len(weights)), targets]
         delays = delay + self.stimulus.shifts[likeliest.argmax(axis=1)]
         stacks, expected = [], []
-        for (first, stop), rows, stack in _by_window(latest):
+        for (first, stop), rows, stack in _by_window(latest, _FOR_NOISE):
             stacks.append(stack * live)
             spans = [(first - delays[at], stop - delays[at], targets[at]) for at in rows]
             regressors = [self.stimulus.regressors(kind, a, b)[target] for a, b, target in spans]
@@ -122,7 +124,7 @@ class Memory:
         space = self.space
         n_targets, n_dimensions, _ = space.basis.shape
         out = np.empty((n_targets, len(lessons), n_dimensions, self.taps.shape[1]))
-        for span, rows, stack in _by_window(lessons):
+        for span, rows, stack in _by_window(lessons, _BLOCK):
             white, unwanted = Filter(self.taps)(stack), self.stimulus.unwanted(span[1] - span[0])
             z = project(space.part(*span), white - white @ unwanted @ unwanted.T)
             dimensions = np.einsum("mrr->", space.overlap(*span))
@@ -137,9 +139,14 @@ def project(basis: NDArray, white: NDArray) -> NDArray[np.float64]:
     return flat.reshape(*basis.shape[:2], *white.shape[:2])
 
 
-def _by_window(lessons: Sequence[Lesson]) -> list[tuple[tuple[int, int], list[int], NDArray]]:
-    """Return each window that occurs, its trials' places, and their samples."""
+def _by_window(
+    lessons: Sequence[Lesson], most: int
+) -> Iterator[tuple[tuple[int, int], list[int], NDArray]]:
+    """Yield a window, the places of at most so many trials that have it, and their samples."""
     places: dict[tuple[int, int], list[int]] = {}
     for place, lesson in enumerate(lessons):
         places.setdefault(lesson.span, []).append(place)
-    return [(s, rows, np.array([lessons[at].data for at in rows])) for s, rows in places.items()]
+    for span, rows in places.items():
+        for first in range(0, len(rows), most):
+            some = rows[first : first + most]
+            yield span, some, np.array([lessons[at].data for at in some])

@@ -1,5 +1,6 @@
 """What an explanation expects of a new trial, in a window of any length, and of the response."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +25,7 @@ class Forecast:
     """
 
     def __init__(
-        self, memory: Memory, explanations: tuple[Explanation, ...], span: tuple[int, int]
+        self, memory: Memory, explanations: Sequence[Explanation], span: tuple[int, int]
     ) -> None:
         stimulus, best = memory.stimulus, explanations[0].kernels
         self._space = space = subspaces(stimulus, *span)
@@ -88,9 +89,6 @@ def _chances(stimulus: Stimulus, explanation: Explanation) -> NDArray[np.float64
         stimulus.anywhere,
     )
     return chances
-
-
-forecast = lru_cache(maxsize=4)(Forecast)
 
 
 @lru_cache(maxsize=2)

@@ -20,22 +20,28 @@ _HOPELESS, _STILLBORN = 15.0, 45.0
 _SAME = 0.8
 #: Seconds within which a delay is reached by small steps.
 _APART = 0.04
-#: The numbers of trials at which far delays are tried. Fewer cannot tell, and more have told.
-_FAR_SEARCH = range(6, 100)
+#: Far delays are tried between these numbers of trials. Fewer cannot tell, and more have told.
+_FEW, _MANY = 6, 100
 #: The steps that a new start is given before it must compete.
 _STEPS = 2
 
 
-def advance(inference: Inference, old: Sequence[Explanation], *, search: bool) -> list[Explanation]:
+def advance(
+    inference: Inference, old: Sequence[Explanation], *, search: bool, turn: int = 0
+) -> list[Explanation]:
     """Take each explanation a step, and return those worth keeping, the best first.
 
-    With ``search``, new starts are tried too, and other kinds and delays of kernel.
+    With ``search``, new starts are tried too, and other kinds and delays of kernel. Over many
+    trials a start is slow and seldom wins, so only the one whose ``turn`` it is gets tried.
     """
     found = _distinct([inference.assign(each.weights, each.kernels) for each in old])
     if search:
         best = max((each.evidence for each in found), default=-np.inf)
-        fresh = []
-        for weights, kernels in _starts(inference, found):
+        starts, fresh = list(_starts(inference, found)), []
+        if len(inference.free) >= _MANY:
+            starts = [starts[turn % len(starts)]]
+        for weights, kind, delay in starts:
+            kernels = inference.estimate(weights, kind, delay, inference.first_spread)
             new = inference.assign(weights, kernels)
             known = any(
                 _same(new, each) and new.evidence < each.evidence
@@ -85,35 +91,33 @@ def _best_kernels(inference: Inference, weights: NDArray, now: Kernels) -> Kerne
 
 def _starts(
     inference: Inference, found: Sequence[Explanation]
-) -> Iterator[tuple[NDArray, Kernels]]:
-    stimulus, kind, spread = inference.stimulus, inference.stimulus.kind, inference.first_spread
+) -> Iterator[tuple[NDArray, int, int]]:
+    """Yield probabilities to start from, each with a kind and a delay of kernel."""
+    stimulus, kind = inference.stimulus, inference.stimulus.kind
     free = np.where(inference.allowed, inference.free, -np.inf)
     targets = np.exp(free - log_sum_exp(free, 1)[:, None])
     weights = targets[..., None] * stimulus.shift_priors[0]
-    usual = inference.estimate(weights, kind, round(USUAL_DELAY[kind] * stimulus.rate), spread)
-    yield weights, usual
-    if len(weights) in _FAR_SEARCH:
+    tried = [round(USUAL_DELAY[kind] * stimulus.rate)]
+    yield weights, kind, tried[0]
+    if _FEW <= len(weights) < _MANY:
         # The display's delay is not known. Try the two likeliest that are unlike those tried.
-        tried, latest = [usual.delay], inference.space.first + 0.1 * stimulus.rate
-        for other in sorted(
-            inference.alternatives(weights, usual, np.inf), key=lambda k: -k.evidence
-        )[:4]:
-            apart = np.abs(np.subtract(tried, other.delay)).min() > _APART * stimulus.rate
+        usual = inference.estimate(weights, kind, tried[0], inference.first_spread)
+        others = sorted(inference.alternatives(weights, usual, np.inf), key=lambda k: -k.evidence)
+        latest = inference.space.first + 0.1 * stimulus.rate
+        for other in others[:4]:
+            apart = min(abs(delay - other.delay) for delay in tried) > _APART * stimulus.rate
             if apart and len(tried) < 3 and (other.evidence > 0 or other.delay < latest):
                 tried.append(other.delay)
-                yield weights, inference.estimate(weights, kind, other.delay, spread)
+                yield weights, kind, other.delay
     if not found:
         return
     best, places = found[0], np.arange(len(stimulus.freqs))
     step = stimulus.freqs.count(stimulus.freqs[0])
     for renamed in (places + step, places - step, *(turn for turn, _ in stimulus.turns)):
-        weights = best.weights.swapaxes(1, 2) @ np.equal.outer(renamed, places)
-        weights = weights.swapaxes(1, 2) * inference.allowed[..., None]
+        weights = (1.0 * np.equal.outer(places, renamed)) @ best.weights
+        weights *= inference.allowed[..., None]
         if weights.sum() > 0.1 * best.weights.sum():  # or else labels rule the renaming out
-            yield (
-                weights,
-                inference.estimate(weights, best.kernels.kind, best.kernels.delay, spread),
-            )
+            yield weights, best.kernels.kind, best.kernels.delay
 
 
 def _same(one: Explanation, other: Explanation) -> bool:

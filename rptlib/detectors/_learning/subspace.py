@@ -5,7 +5,7 @@ F_m = U_m·D_m. A response that comes late stays in the same directions, and onl
 So nothing after the projection depends on the window's length.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rptlib.detectors._learning.stimulus import EDGES, USUAL_DELAY, Stimulus
 
 #: The share of the expected response's energy that the directions hold.
-_KEPT = 0.997
+_KEPT = 0.995
 
 
 class Subspaces:
@@ -38,6 +38,11 @@ class Subspaces:
         self.basis = np.ascontiguousarray((columns @ (vectors * gain[:, None])).swapaxes(1, 2))
         #: How many rows are not zero.
         self.dimensions = float(np.count_nonzero(gain))
+        #: (n_targets, n_lags·n_dimensions, n_dimensions): from z to that of a late response.
+        self.moves = _moves(self.basis, stimulus.lags)
+        margin = (len(stimulus.lags) - len(stimulus.shifts)) // 2 * count
+        #: The middle of those, for the lags by which a marker may be wrong.
+        self.shifts = self.moves[:, margin : self.moves.shape[1] - margin]
         self._reduced: dict[tuple[int, int], NDArray] = {}
 
     @property
@@ -61,26 +66,6 @@ class Subspaces:
             self._reduced[kind, delay] = self.basis @ self._late(kind, delay)
         return self._reduced[kind, delay]
 
-    @cached_property
-    def moves(self) -> NDArray[np.float64]:
-        """(n_targets, n_lags·n_dimensions, n_dimensions): z of a response that is each lag late.
-
-        What a move takes out of one end of the window is made up by scaling the rest.
-        """
-        basis, n_times, lags = self.basis, self.stop - self.first, self.stimulus.lags
-        later = [
-            basis[..., lag:] @ basis[..., : max(0, n_times - lag)].mT / max(1 - lag / n_times, 0.5)
-            for lag in lags[lags >= 0]
-        ]
-        return np.hstack([*(each.mT for each in later[:0:-1]), *later])
-
-    @property
-    def shifts(self) -> NDArray[np.float64]:
-        """The middle of `moves`, for the lags by which a marker may be wrong."""
-        size = len(self.stimulus.shifts) * self.basis.shape[1]
-        first = (self.moves.shape[1] - size) // 2
-        return self.moves[:, first : first + size]
-
     def part(self, first: int, stop: int) -> NDArray[np.float64]:
         """Return the basis over a shorter window that lies inside this one."""
         return self.basis[..., first - self.first : stop - self.first]
@@ -91,6 +76,16 @@ class Subspaces:
         part = self.part(first, stop)
         lost = part @ self.stimulus.unwanted(stop - first)
         return part @ part.swapaxes(1, 2) - lost @ lost.swapaxes(1, 2)
+
+
+def _moves(basis: NDArray, lags: NDArray) -> NDArray[np.float64]:
+    """Return U·shift·Uᵀ for each lag. What falls off the window is made up by scaling the rest."""
+    n_times = basis.shape[-1]
+    later = [
+        basis[..., lag:] @ basis[..., : max(0, n_times - lag)].mT / max(1 - lag / n_times, 0.5)
+        for lag in lags[lags >= 0]
+    ]
+    return np.hstack([*(each.mT for each in later[:0:-1]), *later])
 
 
 subspaces = lru_cache(maxsize=48)(Subspaces)
