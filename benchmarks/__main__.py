@@ -10,8 +10,8 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the threads a
 from threadpoolctl import threadpool_limits
 
 USUAL = ("detectors", "scaling", "distribution", "stream", "learning")
-#: These take minutes each, and need the built book or a browser, so they run only when named.
-NAMES = (*USUAL, "widgets", "speller", "speller_replay")
+#: These need the git history, the built book or a browser, so they run only when named.
+NAMES = (*USUAL, "released", "widgets", "speller", "speller_replay")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is called {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")

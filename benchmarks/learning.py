@@ -19,7 +19,7 @@ N_TRIALS, STRETCH = 10_000, 200
 
 
 def run(n_trials: int = N_TRIALS) -> list[dict]:
-    """Report on the stretch of trials that ends at each count. The trials come from a pool."""
+    """Report on the stretch of trials that ends at each count, and the slowest step so far."""
     y = np.random.default_rng(0).integers(len(FREQS), size=1000)
     options = {"duration": 1.15, "amplitude": 2.5, "phases": PHASES, "seed": 0, **SCREEN}
     eeg = eeg_trials(FREQS, SFREQ, [*[-1] * 20, *y], **options)
@@ -49,8 +49,9 @@ def _stretches(name: str, detector: Any, X: Any, y: Any, counts: list[int]) -> l
                     "method": name,
                     "trials": count,
                     "decide_ms": np.median(deciding[-STRETCH:]),
+                    "first_decide_ms": deciding[0],
                     "learn_ms": np.mean(learning[-STRETCH:]),
-                    "slowest_learn_ms": np.max(learning[-STRETCH:]),
+                    "slowest_learn_ms": np.max(learning),
                     "state_mb": len(pickle.dumps(detector)) / 1e6,
                     "accuracy": np.mean(right[-STRETCH:]),
                 }

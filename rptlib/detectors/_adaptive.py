@@ -37,8 +37,9 @@ class AdaptiveRPTDetector(FractionalRPTDetector):
 
     in whitened EEG, and allowing for a marker that is up to 28 ms off. It moves only as far as
     earlier trials have predicted later ones. So a response that is not phase-locked as described
-    leaves it where it started, with a `TargetWarning`. If only ``refresh`` or ``waveform`` is
-    wrong, it warns and uses what fits better.
+    leaves it where it started, with a `TargetWarning`. So does a trial of a target whose phase
+    alone is wrong. If only ``refresh`` or ``waveform`` is wrong, it warns, and keeps what it has
+    learned for as long as that predicts new trials better than the phase-free score does.
 
     It remembers 100 trials, or four for each target if that is more, and drops the older ones early
     when the response changes. What it learns serves windows of any length. ``p_value`` rests on

@@ -9,7 +9,8 @@ from scipy.special import softmax
 
 from rptlib import AdaptiveRPTDetector, FractionalRPTDetector
 from rptlib._common.screen import brightness
-from rptlib.detectors._learning.stimulus import _edge_trains
+from rptlib.detectors._learning.stimulus import EDGES, _edge_trains
+from rptlib.detectors._learning.subspace import Subspaces
 from rptlib.exceptions import SettingWarning, TargetWarning
 from rptlib.simulate import eeg_trials
 
@@ -165,3 +166,55 @@ def test_a_channel_that_drops_out_once_is_kept_and_one_that_dies_costs_no_learni
     assert_array_equal(np.abs(detector.pattern_[0]) > 1e-9, [True, False, True, True])
     with pytest.warns(UserWarning, match="Dead"):
         assert detector.score(X[28:], y[28:]) >= 0.9
+
+
+def test_a_target_whose_phase_alone_is_wrong_is_named_and_still_found():
+    noise, X, y = simulated(100, amplitude=5, phases=PHASES + np.pi * (np.arange(8) == 3))
+    window = {"window": (0.14, 1.14)}
+    with pytest.warns(TargetWarning, match="response to 10.75 Hz") as said:
+        detector = make(**window).fit(X, noise=noise)
+    assert len(said) == 1
+    odd = y == 3
+    assert detector.score(X[odd], y[odd]) >= phase_free(noise, X[odd], y[odd], **window) - 0.1
+
+
+def test_phases_that_are_all_wrong_are_reported_and_do_no_harm():
+    noise, X, y = simulated(100, amplitude=4, phases=np.random.default_rng(1).uniform(0, 7, 8))
+    with pytest.warns(TargetWarning) as said:
+        detector = make().fit(X[:50], noise=noise)
+    assert any("Check the phases" in str(warning.message) for warning in said)
+    assert detector.score(X[50:], y[50:]) >= phase_free(noise, X[50:], y[50:]) - 0.02
+
+
+def test_markers_that_are_often_a_frame_late_are_centred_on_their_mean():
+    noise, X, y = simulated(90, amplitude=4, tmin=-0.1)
+    late = 5 * (np.arange(len(X)) % 3 > 0)  # the first trial is among the few that are early
+    X = np.array([np.roll(trial, error, axis=1) for trial, error in zip(X, late, strict=True)])
+    detector = make(tmin=-0.1, use_labels=True).fit(X[:48], y[:48], noise=noise)
+    counts = detector._tutor.learner.explanations[0].weights.sum(axis=(0, 1))
+    assert abs(np.average(detector._tutor.stimulus.shifts, weights=counts)) <= 0.6
+    assert detector.score(X[48:], y[48:]) >= 0.9
+
+
+@pytest.mark.filterwarnings("ignore:The response to")
+def test_labels_outlive_a_bad_spell_but_not_a_lasting_change():
+    noise, X, y = simulated(150, SHARED, amplitude=6)
+    response = X - simulated(150, SHARED, amplitude=0)[1]
+    moved = X + np.roll(response, 2, axis=1)[:, ::-1] * [[1], [-1], [1], [-1]] - response
+    detector = make(SHARED, use_labels=True).fit(X[:16], y[:16], noise=noise)
+    detector.partial_fit(X[16:24]).partial_fit(moved[24:30])
+    assert detector._tutor.learner.record.count < 30  # it did start afresh
+    assert detector.partial_fit(X[30:45]).score(X[110:], y[110:]) >= 0.9
+    with warnings.catch_warnings(action="ignore", category=TargetWarning):
+        detector.partial_fit(moved[45:110])
+    chances = softmax(detector.decision_function(moved[110:]), axis=1)
+    assert np.mean((chances.max(axis=1) > 0.9) & (chances.argmax(axis=1) != y[110:])) <= 0.05
+
+
+def test_a_late_response_is_the_same_response_turned():
+    stimulus = make().fit(noise=simulated(1)[0])._tutor.stimulus
+    space = Subspaces(stimulus, 60, 310)
+    on_time = space.reduced(EDGES, 30)
+    moved = (space.moves @ on_time).reshape(8, len(stimulus.lags), *on_time.shape[1:])
+    exact = np.stack([space.reduced(EDGES, 30 + lag) for lag in stimulus.lags], axis=1)
+    assert np.sum((moved - exact) ** 2) < 0.01 * np.sum(exact**2)

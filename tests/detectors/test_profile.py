@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -180,3 +181,13 @@ def test_after_the_cap_moves_it_is_soon_as_good_as_a_cold_start(moved, renew, tm
                 each.partial_fit(trial)
     first = 15 if moved else 0
     assert np.subtract(*np.mean(right[first:], axis=0)) >= (-0.06 if moved else 0)
+
+
+def test_a_file_keeps_its_noise_filter_when_the_default_order_changes(saved, monkeypatch):
+    X = simulated(6)[1]
+    expected = AdaptiveRPTDetector.load(saved).decision_function(X)
+    shorter = replace(AdaptiveRPTDetector._tuning, past=(0.01, 0.01))
+    monkeypatch.setattr(AdaptiveRPTDetector, "_tuning", shorter)
+    loaded = AdaptiveRPTDetector.load(saved)
+    assert_allclose(loaded.decision_function(X), expected)
+    assert np.isfinite(loaded.partial_fit(X).decision_function(X)).all()

@@ -157,9 +157,8 @@ class Learner:
         if review:
             record.review_at = min(int(_REVIEW * record.count), record.count + _LONGEST_GAP)
             record.review_at += record.review_at == record.refit_at > 12  # spread the work
-        self.explanations = advance(
-            inference, old, search=review, turn=record.count // _LONGEST_GAP
-        )
+        turn = record.count // _LONGEST_GAP
+        self.explanations = advance(inference, old, search=review, turn=turn)
         for _ in range(min(len(batch) // 4, 4)):  # many new trials need more than one step
             self.explanations = advance(inference, self.explanations, search=False)
         if review and memory.stimulus.refresh is not None:

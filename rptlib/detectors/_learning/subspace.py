@@ -44,6 +44,8 @@ class Subspaces:
         #: The middle of those, for the lags by which a marker may be wrong.
         self.shifts = self.moves[:, margin : self.moves.shape[1] - margin]
         self._reduced: dict[tuple[int, int], NDArray] = {}
+        for kind in stimulus.kinds:  # now, so that the first lesson does not wait for them
+            self.reduced(kind, round(USUAL_DELAY[kind] * stimulus.rate))
 
     @property
     def strength(self) -> float:
