@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 import rptlib
 from benchmarks._timing import best_times
+from rptlib.baselines.hum import without_hum
 from rptlib.simulate import eeg_trials
 
 RELEASE, N_RUNS = "b024f49", 3
@@ -72,10 +73,10 @@ def tasks(method: Any, noise: NDArray, X: NDArray, y: NDArray) -> Iterator[tuple
 def run() -> list[dict]:
     old, rows, y = released_classes(), [], np.arange(240) % len(FREQS)
     np.random.default_rng(0).shuffle(y[60:])
-    cases = [(name, 50.0) for name in old] + [(name, None) for name in BASELINES]
-    for name, mains in cases:
-        drawn: dict[str, Any] = {"duration": 1, "amplitude": 3, "phases": PHASES, "seed": 0}
-        eeg = eeg_trials(FREQS, SFREQ, [*[-1] * 20, *y], mains=mains, **drawn)
+    drawn: dict[str, Any] = {"duration": 1, "amplitude": 3, "phases": PHASES, "seed": 0}
+    raw = eeg_trials(FREQS, SFREQ, [*[-1] * 20, *y], **drawn)
+    clean = without_hum(raw, SFREQ, FREQS)  # the baselines' time depends on whether they find hum
+    for name, eeg in [(name, raw) for name in old] + [(name, clean) for name in BASELINES]:
         with warnings.catch_warnings(action="ignore"):  # two periods clash
             both = [
                 tasks(each, eeg[:20], eeg[20:], y) for each in (old[name], getattr(rptlib, name))
@@ -83,6 +84,6 @@ def run() -> list[dict]:
             for (task, then), (_, now) in zip(*both, strict=True):
                 runs = [best_times({"then": then, "now": now}, rounds=4) for _ in range(N_RUNS)]
                 ratios = [each["now"] / each["then"] for each in runs]
-                row = {"method": name, "hum": mains is not None, "task": task}
+                row = {"method": name, "hum": eeg is raw, "task": task}
                 rows.append(row | {"least": min(ratios), "most": max(ratios)})
     return rows

@@ -178,12 +178,17 @@ def test_a_target_whose_phase_alone_is_wrong_is_named_and_still_found():
     assert detector.score(X[odd], y[odd]) >= phase_free(noise, X[odd], y[odd], **window) - 0.1
 
 
-def test_phases_that_are_all_wrong_are_reported_and_do_no_harm():
-    noise, X, y = simulated(100, amplitude=4, phases=np.random.default_rng(1).uniform(0, 7, 8))
+@pytest.mark.parametrize("screen", [SCREEN, {"refresh": None, "waveform": "sine"}])
+@pytest.mark.parametrize("seed", [0, 4, 5])
+def test_phases_that_are_wrong_but_steady_are_reported_and_do_no_harm(screen, seed, tmp_path):
+    true = np.random.default_rng(seed).uniform(0, 7, 8)
+    noise, X, y = simulated(190, amplitude=4, phases=true, duration=0.7, seed=seed)
     with pytest.warns(TargetWarning) as said:
-        detector = make().fit(X[:50], noise=noise)
-    assert any("Check the phases" in str(warning.message) for warning in said)
-    assert detector.score(X[50:], y[50:]) >= phase_free(noise, X[50:], y[50:]) - 0.02
+        detector = make(**screen).fit(X[:90], noise=noise)
+    assert any("a phase of its own" in str(warning.message) for warning in said)
+    detector.save(tmp_path / "me")
+    for each in (detector, AdaptiveRPTDetector.load(tmp_path / "me")):
+        assert each.score(X[90:], y[90:]) >= phase_free(noise, X[90:], y[90:], **screen) - 0.01
 
 
 def test_markers_that_are_often_a_frame_late_are_centred_on_their_mean():

@@ -17,8 +17,6 @@ _MISSING = 0.25
 _PATIENCE = 12
 #: Trials in a row without sure locking, after which the user is told that none has been found.
 _IN_VAIN = 40
-#: Seconds of jitter at which the largest size that is tried has clearly won.
-_SCATTERED = 0.0145
 
 _NEEDS_LABELS = (
     "Targets share a frequency, and turning all their phases alike would explain the EEG as well. "
@@ -34,9 +32,10 @@ _OUT_OF_PHASE = (
     "The response to {:g} Hz does not come at the phase given, though other targets' responses do. "
     "Such trials get the phase-free score. Check all the phases, and their signs."
 )
-_JITTERS = (
-    "The responses come 15 ms or more early or late against the phases given, so little is gained "
-    "over the phase-free score. Check the phases (in radians), and the timing of the markers."
+_WRONG_PHASES = (
+    "Each target's response comes at a phase of its own, and not at the one given, so the "
+    "phase-free score is used. Check the phases: their order, their signs, and that they are in "
+    "radians."
 )
 _NO_FRAMES = (
     "The EEG does not show the frames of a square wave at refresh={:g} Hz, so little but its "
@@ -57,12 +56,13 @@ def complaints(
         yield _NEEDS_LABELS
     if (record.refuted or unlocked_for >= _IN_VAIN) and record.locking < 0.5:
         yield _NOT_LOCKED
-    if learner.watch.found is not None:
-        yield _OUT_OF_PHASE.format(stimulus.freqs[learner.watch.found])
+    if learner.watch.wrong:
+        yield _WRONG_PHASES
+        return
+    if learner.watch.culprit is not None:
+        yield _OUT_OF_PHASE.format(stimulus.freqs[learner.watch.culprit])
     if unlocked_for or record.count < _PATIENCE:
         return
-    if learner.jitter > _SCATTERED:
-        yield _JITTERS
     evidence = max(0.0, learner.explanations[0].kernels.evidence)
     if stimulus.kind == EDGES:
         expected = evidence * harmonics.weight[:, harmonics.count :].sum() / harmonics.weight.sum()

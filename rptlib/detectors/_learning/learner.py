@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
+from rptlib.detectors._learning.phases import PhaseWatch
 from rptlib.detectors._learning.prediction import Forecast
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.rivals import advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
-from rptlib.detectors._learning.trust import PhaseWatch, Record
+from rptlib.detectors._learning.trust import Record
 
 #: The noise is fitted again, and new explanations are tried, when the trials have grown by these
 #: factors, and at least once in so many trials.
@@ -29,21 +30,15 @@ class Learner:
         self.memory = memory
         self.explanations: list[Explanation] = []
         self.record = Record()
-        #: It affects no score, and so is not saved.
-        self.watch = PhaseWatch(len(memory.stimulus.freqs))
+        self.watch = PhaseWatch(memory.stimulus)
         #: The last trial that was scored alone, since it is usually the next to be learned from.
-        self._latest: tuple[tuple[int, int], bytes, NDArray] | None = None
+        self._latest: tuple[tuple[int, int], bytes, NDArray, NDArray] | None = None
         #: By window: what is expected. And the windows that were scored since the last lesson.
         self._forecasts: dict[tuple[int, int], Forecast] = {}
         self._asked: set[tuple[int, int]] = set()
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_forecasts": {}}  # they are large, and follow from the rest
-
-    @property
-    def jitter(self) -> float:
-        """The expected standard deviation of the markers' errors, in seconds."""
-        return float(self.explanations[0].jitter @ self.memory.stimulus.tuning.jitters)
 
     @property
     def unresolved(self) -> bool:
@@ -67,29 +62,34 @@ class Learner:
 
     def scores(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray[np.float64]:
         """Return (n_trials, n_targets): the phase-free evidence, shared out by the posterior."""
-        stimulus, factors = self.memory.stimulus, self._log_factors(data, span, free)
+        stimulus, (factors, by_lag) = self.memory.stimulus, self._log_factors(data, span, free)
         if len(data) == 1:
-            self._latest = span, data.tobytes(), factors
+            self._latest = span, data.tobytes(), factors, by_lag
         locked, free = factors[0], factors[3]
         if self.unresolved:
             same = np.equal.outer(stimulus.freqs, stimulus.freqs)[..., None]
             pooled = log_sum_exp(locked + np.where(same, 0, -1e9), 1) - np.log(same.sum(1))
             locked = pooled + 0.01 * np.exp(locked - pooled) / same.sum(1)  # the guess breaks ties
         head_start = stimulus.tuning.head_start[stimulus.kind]
-        trust = self.record.log_odds(self.record.test(factors), head_start)
+        trust = self.record.log_odds(self.record.test(factors), head_start) - self.watch.doubt
         learned = locked + (trust + log_sum_exp(free, 0) - log_sum_exp(locked, 0))
         return (np.logaddexp(learned, free) - np.logaddexp(trust, 0)).T
 
-    def _log_factors(self, data: NDArray, span: tuple[int, int], free: NDArray) -> NDArray:
-        """Return (4, n_targets, n_trials): the three learned scores, and the phase-free one."""
+    def _log_factors(
+        self, data: NDArray, span: tuple[int, int], free: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return what `Forecast.log_factors` does, and the phase-free scores as a fourth row."""
+        learned, by_lag = self._forecast(span).log_factors(data)
+        learned = learned + self.memory.stimulus.tuning.free * free.T
+        return np.concatenate([learned, free.T[None]]), by_lag
+
+    def _forecast(self, span: tuple[int, int]) -> Forecast:
         if span not in self._forecasts:
             if len(self._forecasts) > _WINDOWS:
-                self._forecasts.clear()
-                self._asked.clear()
+                self._forecasts, self._asked = {}, set()
             self._forecasts[span] = Forecast(self.memory, self.explanations, span)
         self._asked.add(span)
-        learned = self._forecasts[span].log_factors(data)
-        return np.concatenate([learned + self.memory.stimulus.tuning.free * free.T, free.T[None]])
+        return self._forecasts[span]
 
     def learn(self, lessons: Sequence[Lesson]) -> NDArray[np.float64]:
         """Take in trials. Return the nats by which it predicted each better than the prior did.
@@ -117,11 +117,15 @@ class Learner:
 
     def _judge(self, lesson: Lesson, *, current: bool) -> float:
         if self._latest is not None and self._latest[:2] == (lesson.span, lesson.data.tobytes()):
-            factors = self._latest[2]
+            factors, by_lag = self._latest[2:]
         else:
-            factors = self._log_factors(lesson.data[None], lesson.span, lesson.free[None])
+            factors, by_lag = self._log_factors(lesson.data[None], lesson.span, lesson.free[None])
+        by_lag = by_lag[..., 0] + self.memory.stimulus.tuning.free * lesson.free[:, None]
+        if lesson.label >= 0:
+            by_lag[np.arange(len(by_lag)) != lesson.label] = -np.inf
+        self.watch.compare(by_lag, self._forecast(lesson.span).on_time)
         if self.record.locking > 0.5:
-            self.watch.add(factors[:3, :, 0])
+            self.watch.seek_culprit(factors[:3, :, 0])
         outcome = self.record.test(factors if lesson.label < 0 else factors[:, [lesson.label]])
         self.record.add(outcome, current=current)
         return float(outcome.over_prior[0])

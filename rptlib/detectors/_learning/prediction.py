@@ -51,14 +51,17 @@ class Forecast:
         reduced = space.reduced(best.kind, best.delay)
         doubts[:, -1] = powers[0] * space.strength * np.vecdot(reduced, reduced)[..., None]
         doubts = doubts.reshape(*fits.shape, -1)
+        #: (n_lags,): each lag's probability, under the best explanation.
+        self.on_time = self._matches[0][2][0, 0]
         self._blind = np.append(powers, powers[0])[:, None] / 2 * doubts / (1 + doubts)
         self._fits = (fits - np.log1p(doubts).sum(axis=2) / 2)[..., None]
 
-    def log_factors(self, data: NDArray) -> NDArray[np.float64]:
-        """Return log Bayes factors against noise, (3, n_targets, n_trials).
+    def log_factors(self, data: NDArray) -> tuple[NDArray, NDArray]:
+        """Return log Bayes factors against noise, (3, n_targets, n_trials), and by lag.
 
         The first expects the response when it was learned to come. The second expects the same
-        response at any point of its cycle. The third expects only what the prior does.
+        response at any point of its cycle. The third expects only what the prior does. The other
+        result, (n_targets, n_lags, n_trials), is the best explanation's at each lag.
         """
         z = project(self._space.basis, self._filter(data))
         z = levelled(z, self._space.dimensions)
@@ -68,10 +71,14 @@ class Forecast:
         found[:, 2] = blind[:, -1]
         for at, (matched, template, chances) in enumerate(self._matches):
             match = self._moves @ (template @ (z * matched)).reshape(by_target)
+            match += blind[:, at, None]
             top = match.max(axis=1, keepdims=True)
-            both = np.log(chances @ np.exp(match - top)) + (top + blind[:, at, None])
-            found[:, :2] = np.logaddexp(found[:, :2], both) if at else both
-        return found.swapaxes(0, 1)
+            both = np.log(chances @ np.exp(match - top)) + top
+            if at:
+                found[:, :2] = np.logaddexp(found[:, :2], both)
+            else:
+                found[:, :2], by_lag = both, match
+        return found.swapaxes(0, 1), by_lag
 
 
 def _chances(stimulus: Stimulus, explanation: Explanation) -> NDArray[np.float64]:

@@ -19,12 +19,12 @@ _RUINED = -5.0
 _STAKE = 0.7
 #: Evidence, in nats, that the response is not as learned, at which that is believed; and the most
 #: that one trial can add to it, so that no artefact decides alone.
-_CHANGED, _CAP = 14.0, 4.0
+CHANGED, CAP = 14.0, 4.0
 #: Nats by which another account must lead to count as a sign of change, where it may lead by
 #: chance; and the trials over which the usual lead is averaged.
 _MARGIN, _SLOW = 1.0, 30
-#: A trial tells of a target's phase if, with that phase left open, it has this probability.
-_PLAIN = 0.7
+#: The log odds that a trial shows no target.
+NO_TARGET = -2.0
 
 
 class Outcome(NamedTuple):
@@ -72,7 +72,7 @@ class Record:
     @property
     def changed(self) -> bool:
         """Whether the latest trials show that the response has changed."""
-        return self.surprise > _CHANGED
+        return self.surprise > CHANGED
 
     def test(self, factors: NDArray) -> Outcome:
         """Bet on trials' phase (c09-bet), given log Bayes factors (4, n_targets, n_trials).
@@ -82,7 +82,7 @@ class Record:
         is. The bet is then fair, and the winnings can only drain away.
         """
         means = log_sum_exp(factors, 1) - np.log(factors.shape[1])
-        on_time, anywhere, prior, free = np.logaddexp(means, -2)  # a trial may show no target
+        on_time, anywhere, prior, free = np.logaddexp(means, NO_TARGET)
         bet = np.logaddexp(np.log(1 - _STAKE), np.log(_STAKE) + on_time - anywhere)
         # The phase-free score has another noise model, which can inflate it on every trial alike.
         inflation = max(0.0, _MARGIN - self.over_free)
@@ -96,7 +96,7 @@ class Record:
         go beyond what one odd trial gives.
         """
         earned = min(self.winnings + (_SCEPTICISM if self.refuted else head_start), _MOST_TRUST)
-        earned -= 2 * max(0.0, self.surprise - _CAP)
+        earned -= 2 * max(0.0, self.surprise - CAP)
         return earned + outcome.bet + np.minimum(outcome.gain, 0)
 
     def add(self, outcome: Outcome, *, current: bool) -> None:
@@ -106,10 +106,10 @@ class Record:
         """
         bet, _, over_free, gain = (float(each[0]) for each in outcome)
         if gain > 0 or (current and self.locking > 0.5):
-            self.surprise = max(0.0, self.surprise - _within(gain, _CAP))
+            self.surprise = max(0.0, self.surprise - within(gain, CAP))
         self.surprised_for = self.surprised_for + 1 if self.surprise else 0
-        self.winnings = _within(self.winnings + bet, _MOST_WINNINGS)
-        self.over_free += _within(over_free - self.over_free, 2 * _CAP) / min(self.count, _SLOW)
+        self.winnings = within(self.winnings + bet, _MOST_WINNINGS)
+        self.over_free += within(over_free - self.over_free, 2 * CAP) / min(self.count, _SLOW)
         self.refuted |= self.winnings < _RUINED
         self.lacking = 0
 
@@ -120,25 +120,6 @@ class Record:
         return Record(min(self.winnings, 0.0), false_starts=false_starts, refuted=refuted)
 
 
-class PhaseWatch:
-    """Notices a target that is plainly there, time after time, but not at the learned phase."""
-
-    def __init__(self, n_targets: int) -> None:
-        self._misses = np.zeros(n_targets)
-        #: The first such target.
-        self.found: int | None = None
-
-    def add(self, factors: NDArray) -> None:
-        """Count one trial, given its three rows of `Forecast.log_factors`."""
-        unlocked = np.maximum(factors[1], factors[2])
-        target = int(unlocked.argmax())
-        everything = np.logaddexp.reduce(unlocked, initial=np.log(len(unlocked)))  # rest included
-        if unlocked[target] - everything > np.log(_PLAIN):
-            miss = _within(unlocked[target] - factors[0, target], _CAP)
-            self._misses[target] = max(self._misses[target] + miss, -2 * _CAP)
-            if self.found is None and self._misses[target] > _CHANGED:
-                self.found = target
-
-
-def _within(value: float, limit: float) -> float:
+def within(value: float, limit: float) -> float:
+    """Clip one number, faster than NumPy does."""
     return min(max(value, -limit), limit)

@@ -72,7 +72,9 @@ class Tutor:
     @property
     def jitter(self) -> float | None:
         """The expected standard deviation of the markers' errors, in seconds."""
-        return None if self.learner is None else self.learner.jitter
+        if self.learner is None:
+            return None
+        return float(self.learner.explanations[0].jitter @ self.stimulus.tuning.jitters)
 
     def response(self) -> tuple[float | None, NDArray | None]:
         """Return the latency and the pattern of the best explanation."""
@@ -150,6 +152,8 @@ class Tutor:
             "kernels": np.array([(each.kernels.kind, each.kernels.delay) for each in rivals]),
             "spread": np.array([each.kernels.spread for each in rivals]),
             "record": np.array(astuple(self.learner.record), dtype=float),
+            "own_lags": self.learner.watch.lags,
+            "own_lead": np.array([self.learner.watch.lead]),
             "has_rest": np.array(self.learner.memory.rest is not None),
         }
 
@@ -179,6 +183,9 @@ class Tutor:
             learner.explanations.append(Explanation(weights, jitter, float(evidence), kernels))
         totals = zip(astuple(Record()), state["record"], strict=True)
         learner.record = Record(*(type(blank)(value) for blank, value in totals))
+        if "own_lags" in state:
+            learner.watch.lags = state["own_lags"].reshape(learner.watch.lags.shape)
+            learner.watch.lead = state["own_lead"].item()
         self._newcomer = self._new_learner(n_channels, self._rest if fresh_rest else None)
         self._lead, self._probation = 0.0, _PROBATION
 
