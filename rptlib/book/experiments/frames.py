@@ -27,6 +27,7 @@ ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Nothing": ({}, {}),
     "The frames": ({"refresh": None}, {}),
     "Whitening in time": ({}, {"past": (0.0, 0.0)}),
+    "The fractional score": ({}, {"free": 0.0}),
     "Rival explanations": ({}, {"rivals": 1}),
     "Leaving a trial out": ({}, {"leave_out": False}),
 }
