@@ -186,7 +186,7 @@ def test_after_the_cap_moves_it_is_soon_as_good_as_a_cold_start(moved, renew, tm
 def test_a_file_keeps_its_noise_filter_when_the_default_order_changes(saved, monkeypatch):
     X = simulated(6)[1]
     expected = AdaptiveRPTDetector.load(saved).decision_function(X)
-    shorter = replace(AdaptiveRPTDetector._tuning, past=(0.01, 0.01))
+    shorter = replace(AdaptiveRPTDetector._tuning, past=0.01)
     monkeypatch.setattr(AdaptiveRPTDetector, "_tuning", shorter)
     loaded = AdaptiveRPTDetector.load(saved)
     assert_allclose(loaded.decision_function(X), expected)

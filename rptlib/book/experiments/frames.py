@@ -26,7 +26,7 @@ SFREQ, REFRESH = 256.0, 60.0
 ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Nothing": ({}, {}),
     "The frames": ({"refresh": None}, {}),
-    "Whitening in time": ({}, {"past": (0.0, 0.0)}),
+    "Whitening in time": ({}, {"past": 0.0}),
     "The fractional score": ({}, {"free": 0.0}),
     "Rival explanations": ({}, {"rivals": 1}),
     "Leaving a trial out": ({}, {"leave_out": False}),

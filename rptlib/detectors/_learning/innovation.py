@@ -28,7 +28,7 @@ _BLOCK = 2**16
 
 def filter_order(stimulus: Stimulus, n_channels: int) -> int:
     """Return how many earlier samples the filter needs."""
-    wanted = round(stimulus.tuning.past[stimulus.kind] * stimulus.rate)
+    wanted = round(stimulus.tuning.past * stimulus.rate)
     return min(wanted, max(2, _MOST_COLUMNS // n_channels - 1))
 
 

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rptlib.detectors._learning.innovation import Filter, fit_taps, levelled
-from rptlib.detectors._learning.stimulus import Stimulus
+from rptlib.detectors._learning.stimulus import HARMONICS, Stimulus
 from rptlib.detectors._learning.subspace import Subspaces, subspaces
 
 #: Trials remembered: at least so many, and so many for each target. This bounds time and memory.
 _LEAST, _EACH = 100, 4
 #: The latest trials to which the noise filter is fitted.
 _FOR_NOISE = 48
+#: Without frames, the filter reaches back at most this share of the window. In a short window, a
+#: longer one makes it likelier that every trial is named after its neighbour in frequency.
+_REACH = 0.05
 #: Trials projected at a time: few enough to stay in the processor's cache.
 _BLOCK = 24
 
@@ -99,9 +102,14 @@ class Memory:
             spans = [(first - delays[at], stop - delays[at], targets[at]) for at in rows]
             regressors = [self.stimulus.regressors(kind, a, b)[target] for a, b, target in spans]
             expected.append(regressors * likeliest[rows].sum(axis=1)[:, None, None])
+        order = self.order
+        if self.stimulus.kind == HARMONICS:
+            order = min(order, max(2, int(_REACH * max(each.shape[1] for each in expected))))
+        stacks = [stack[..., self.order - order :] for stack in stacks]
         if self.rest is not None and (self.rest.any(axis=2) >= live.T).all():
             stacks.append(self.rest * live)
-        taps = fit_taps(stacks, expected, self.order, self.stimulus)
+        taps = fit_taps(stacks, expected, order, self.stimulus)
+        taps = np.concatenate([taps, np.zeros((self.order - order, *taps.shape[1:]))])
         if taps.shape == self.taps.shape:
             # Whitened channels have no axes of their own. Keep the old ones, in which Λ is written.
             left, _, right = np.linalg.svd(self.taps[0] @ np.linalg.pinv(taps[0]))

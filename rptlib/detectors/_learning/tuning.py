@@ -23,9 +23,8 @@ class Tuning:
     decay: float = 0.28
     #: The harmonics' variance beside the edges', for the part of the response that is not linear.
     unexplained: float = 0.1
-    #: Seconds of the past from which the noise is predicted, with harmonics and with edges, whose
-    #: many lines need more detail. With 0 the noise is only whitened in space.
-    past: tuple[float, float] = (0.024, 0.047)
+    #: Seconds of the past from which the noise is predicted. With 0 it is only whitened in space.
+    past: float = 0.047
     #: Assumed white noise, as a share of the power in the response's band.
     ridge: float = 0.02
     #: The expected energy of a second's response in one direction, over the noise's variance.
