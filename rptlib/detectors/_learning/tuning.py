@@ -1,7 +1,8 @@
 """The adaptive detector's constants. Chapter 13 changes some, to measure what each is worth.
 
 They were chosen mainly on the odd subjects of the speller excerpt and in simulation. The last
-choices were made with all the recordings in view.
+choices were made with all the recordings in view. Those that can be switched off were, one at a
+time, and each stays because fewer trials were right without it.
 """
 
 from dataclasses import dataclass
