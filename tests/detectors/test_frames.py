@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 from scipy.special import softmax
 
 from rptlib import AdaptiveRPTDetector, FractionalRPTDetector
@@ -223,3 +224,13 @@ def test_a_late_response_is_the_same_response_turned():
     moved = (space.moves @ on_time).reshape(8, len(stimulus.lags), *on_time.shape[1:])
     exact = np.stack([space.reduced(EDGES, 30 + lag) for lag in stimulus.lags], axis=1)
     assert np.sum((moved - exact) ** 2) < 0.01 * np.sum(exact**2)
+
+
+def test_hum_too_faint_to_be_noticed_does_not_pass_for_a_frame_line():
+    freqs, phases = 9.25 + 0.5 * np.arange(12), np.pi / 2 * np.arange(12)  # 60 − 9.75 is near 50
+    y = np.random.default_rng(1).permutation(60) % 12
+    X = eeg_trials(freqs, 256, y, phases=phases, duration=4, amplitude=2, seed=1, **SCREEN)
+    X = signal.sosfiltfilt(signal.butter(6, (5, 45), "bandpass", fs=256, output="sos"), X)
+    detector = make(freqs, 256, phases=phases, window=(0.135, 1.135)).fit(X, noise=X[..., :32])
+    assert not detector._tutor.stimulus.hum
+    assert detector.score(X, y) >= 0.95

@@ -111,7 +111,7 @@ def _detectors(
             yield _from_learning_curve(name, sessions)
     orders = 1 if first.phases is None else n_orders  # with no phases, all orders are alike
     with warnings.catch_warnings():
-        if shared:  # half a second of OpenVEP is so faint that the detector doubts the phases
+        if shared or window < 1:  # some responses are so faint that the detector says so
             warnings.simplefilter("ignore", TargetWarning)
         table = evaluate(methods, protocol, window, sessions=sessions, n_orders=orders, screen=True)
     yield table

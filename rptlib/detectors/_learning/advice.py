@@ -15,8 +15,6 @@ _SQUARE = 0.18
 _MISSING = 0.25
 #: Trials for which a label that was announced is awaited, and before the screen is judged.
 _PATIENCE = 12
-#: Trials in a row without sure locking, after which the user is told that none has been found.
-_IN_VAIN = 40
 
 _NEEDS_LABELS = (
     "Targets share a frequency, and turning all their phases alike would explain the EEG as well. "
@@ -35,7 +33,7 @@ _OUT_OF_PHASE = (
 _WRONG_PHASES = (
     "Each target's response comes at a phase of its own, and not at the one given, so the "
     "phase-free score is used. Check the phases: their order, their signs, and that they are in "
-    "radians."
+    "radians. If they are right, the display's delay has changed."
 )
 _NO_FRAMES = (
     "The EEG does not show the frames of a square wave at refresh={:g} Hz, so little but its "
@@ -47,21 +45,19 @@ _FRAMES = (
 )
 
 
-def complaints(
-    learner: Learner, harmonics: Harmonics, unlocked_for: int, *, expects_labels: bool
-) -> Iterator[str]:
-    """Yield each complaint that holds. ``unlocked_for`` counts trials since locking was sure."""
+def complaints(learner: Learner, harmonics: Harmonics, *, expects_labels: bool) -> Iterator[str]:
+    """Yield each complaint that holds."""
     record, stimulus = learner.record, learner.memory.stimulus
     if learner.unresolved and (not expects_labels or record.count >= _PATIENCE):
         yield _NEEDS_LABELS
-    if (record.refuted or unlocked_for >= _IN_VAIN) and record.locking < 0.5:
+    if record.in_vain:
         yield _NOT_LOCKED
     if learner.watch.wrong:
         yield _WRONG_PHASES
         return
     if learner.watch.culprit is not None:
         yield _OUT_OF_PHASE.format(stimulus.freqs[learner.watch.culprit])
-    if unlocked_for or record.count < _PATIENCE:
+    if record.locking < 0.95 or record.count < _PATIENCE:
         return
     evidence = max(0.0, learner.explanations[0].kernels.evidence)
     if stimulus.kind == EDGES:

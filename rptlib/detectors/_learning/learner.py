@@ -38,7 +38,7 @@ class Learner:
         self._asked: set[tuple[int, int]] = set()
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_forecasts": {}}  # they are large, and follow from the rest
+        return self.__dict__ | {"_latest": None, "_forecasts": {}, "_asked": set()}  # only caches
 
     @property
     def unresolved(self) -> bool:

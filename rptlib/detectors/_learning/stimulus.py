@@ -47,7 +47,8 @@ class Stimulus:
     kind: int
     rate: float
     n_harmonics: int
-    #: The mains frequencies that stand out in the noise.
+    #: The mains frequencies at which no target flickers, and those that stand out in the noise.
+    mains: tuple[float, ...]
     hum: tuple[float, ...]
     tuning: Tuning
 
@@ -115,9 +116,13 @@ class Stimulus:
         return whole[:, first - start : stop - start]
 
     def unwanted(self, n_times: int) -> NDArray[np.float64]:
-        """Return an orthonormal basis of offset, drift and hum. A snippet keeps its drift."""
-        long = n_times > self.rate / 4
-        return _nuisance(n_times, self.rate, long, self.hum, self.hum if long else ())
+        """Return an orthonormal basis of offset, drift and hum. A snippet has less to spare.
+
+        Hum that is too faint to be noticed can still pass for a frame line, so it always goes.
+        """
+        if n_times <= self.rate / 4:
+            return _nuisance(n_times, self.rate, False, self.hum)
+        return _nuisance(n_times, self.rate, True, self.mains, self.hum)
 
 
 _nuisance = lru_cache(maxsize=128)(nuisance)

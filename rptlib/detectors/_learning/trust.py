@@ -15,6 +15,8 @@ _SCEPTICISM = -3.0
 _MOST_WINNINGS, _MOST_TRUST = 9.0, 6.0
 #: The log winnings at which the learned score loses its head start, and the user is told.
 _RUINED = -5.0
+#: The same happens while it has yet to win even odds, after so many trials.
+_IN_VAIN = 40
 #: Each trial bets this share of the winnings on the learned phase, against the others.
 _STAKE = 0.7
 #: Evidence, in nats, that the response is not as learned, at which that is believed; and the most
@@ -70,6 +72,11 @@ class Record:
         return float(1 / (1 + np.exp(-self.winnings - _SCEPTICISM)))
 
     @property
+    def in_vain(self) -> bool:
+        """Whether locking has had its chance, and has not been found."""
+        return (self.refuted or self.count >= _IN_VAIN) and self.locking < 0.5
+
+    @property
     def changed(self) -> bool:
         """Whether the latest trials show that the response has changed."""
         return self.surprise > CHANGED
@@ -95,7 +102,8 @@ class Record:
         Trust is withheld from a trial that is unlike what was learned, and while signs of a change
         go beyond what one odd trial gives.
         """
-        earned = min(self.winnings + (_SCEPTICISM if self.refuted else head_start), _MOST_TRUST)
+        head_start = _SCEPTICISM if self.refuted or self.in_vain else head_start
+        earned = min(self.winnings + head_start, _MOST_TRUST)
         earned -= 2 * max(0.0, self.surprise - CAP)
         return earned + outcome.bet + np.minimum(outcome.gain, 0)
 

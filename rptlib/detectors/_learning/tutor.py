@@ -51,6 +51,7 @@ class Tutor:
             EDGES if square and harmonics.refresh else HARMONICS,
             harmonics.sfreq / self._step,
             harmonics.count,
+            harmonics.mains,
             hum,
             tuning,
         )
@@ -60,7 +61,6 @@ class Tutor:
         self._order: int | None = None
         self._newcomer: Learner | None = None
         self._lead, self._probation = 0.0, 0
-        self._unlocked_for = 0
         #: The complaints that have been made.
         self.said: set[str] = set()
 
@@ -111,7 +111,6 @@ class Tutor:
         ]
         self.learner = self.learner or self._new_learner(data.shape[1], self._rest)
         gains = self.learner.learn(lessons)
-        self._unlocked_for = 0 if self.locking > 0.95 else self._unlocked_for + len(lessons)
         if self._newcomer is None:
             return
         tried = lessons[: self._probation]
@@ -128,9 +127,7 @@ class Tutor:
         """Return the complaints about the targets' description that hold for the first time."""
         if self.learner is None:
             return []
-        found = complaints(
-            self.learner, self._harmonics, self._unlocked_for, expects_labels=expects_labels
-        )
+        found = complaints(self.learner, self._harmonics, expects_labels=expects_labels)
         new = [message for message in found if message not in self.said]
         self.said.update(new)
         return new
