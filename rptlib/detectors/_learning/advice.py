@@ -37,7 +37,8 @@ _WRONG_PHASES = (
 )
 _NO_FRAMES = (
     "The EEG does not show the frames of a square wave at refresh={:g} Hz, so little but its "
-    "harmonics is learned. Check refresh and waveform."
+    "harmonics is learned. Check refresh and waveform, and that no low-pass filter takes out "
+    "the lines at refresh - k*f."
 )
 _FRAMES = (
     "The EEG shows the frames of a square wave at refresh={:g} Hz, and they are learned. If the "
