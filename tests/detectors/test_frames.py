@@ -234,3 +234,22 @@ def test_hum_too_faint_to_be_noticed_does_not_pass_for_a_frame_line():
     detector = make(freqs, 256, phases=phases, window=(0.135, 1.135)).fit(X, noise=X[..., :32])
     assert not detector._tutor.stimulus.hum
     assert detector.score(X, y) >= 0.95
+
+
+def test_the_right_phases_are_not_blamed_in_a_short_window():
+    noise, X, y = simulated(120, amplitude=8)
+    assert (
+        make(window=(0.14, 0.39)).fit(X, noise=noise).score(X, y) >= 0.95
+    )  # a warning is an error
+
+
+@pytest.mark.parametrize("screen", [SCREEN, {"refresh": None}])
+def test_a_window_before_the_onset_teaches_nothing_and_gets_the_phase_free_score(screen):
+    noise, X, _ = simulated(12, tmin=-0.6, duration=1.9)
+    detector = make(tmin=-0.6, **screen).fit(X, noise=noise)
+    before = detector.decision_function(X)
+    early = {"tmin": -0.6, "window": (-0.5, -0.1)}
+    free = FractionalRPTDetector(FREQS, 250, **early, **SCREEN | screen).fit(noise=noise)
+    detector.set_params(**early).partial_fit(X)
+    assert_array_equal(detector.decision_function(X), free.decision_function(X))
+    assert_array_equal(detector.set_params(window=(0.14, 0.64)).decision_function(X), before)

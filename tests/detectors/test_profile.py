@@ -126,6 +126,7 @@ def test_parts_that_do_not_fit_are_refused(saved, tmp_path):
     changes += [
         lambda h, a: h["settings"].update(freqs=[9.25]),
         lambda h, a: h.update(n_channels=5),
+        lambda h, a: a.update(learned_own_lags=0 * a["learned_own_lags"]),
     ]
     for change in changes:
         with pytest.raises(ReadError, match="damaged"):

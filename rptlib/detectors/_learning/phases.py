@@ -72,7 +72,8 @@ class PhaseWatch:
         target = int(unlocked.argmax())
         everything = np.logaddexp.reduce(unlocked, initial=np.log(len(unlocked)))  # rest included
         if unlocked[target] - everything > np.log(_PLAIN):
-            miss = within(unlocked[target] - factors[0, target], CAP)
+            # In a short window another target, on time, can look the same, or a nat worse.
+            miss = within(unlocked[target] - factors[0].max() - 1, CAP)
             self._misses[target] = max(self._misses[target] + miss, -2 * CAP)
             if self.culprit is None and self._misses[target] > CHANGED:
                 self.culprit = target

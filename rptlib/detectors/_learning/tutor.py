@@ -182,6 +182,8 @@ class Tutor:
         learner.record = Record(*(type(blank)(value) for blank, value in totals))
         if "own_lags" in state:
             learner.watch.lags = state["own_lags"].reshape(learner.watch.lags.shape)
+            if learner.watch.lags.min() < 0 or not np.allclose(learner.watch.lags.sum(axis=1), 1):
+                raise ValueError("the lags are not probabilities")
             learner.watch.lead = state["own_lead"].item()
         self._newcomer = self._new_learner(n_channels, self._rest if fresh_rest else None)
         self._lead, self._probation = 0.0, _PROBATION
@@ -212,7 +214,7 @@ class Tutor:
         return pieces[np.arange(count) * len(pieces) // count]
 
     def _cut(self, trials: CheckedTrials) -> tuple[NDArray, tuple[int, int] | None]:
-        """Return the windows with their run-in, and their span, or None if they are too short.
+        """Return the windows with their run-in, and their span, or None if too short or too early.
 
         Where a trial has too little before its window, the window's start runs the filter in.
         """
@@ -221,4 +223,5 @@ class Tutor:
         data = self._averaged(trials.data[..., trials.start - before * self._step :])
         first = round(trials.start_time * self.stimulus.rate) + order - before
         n_times = data.shape[-1] - order
-        return data, (first, first + n_times) if n_times >= _SHORTEST * self.stimulus.rate else None
+        usable = n_times >= _SHORTEST * self.stimulus.rate and first + n_times > 0
+        return data, (first, first + n_times) if usable else None
