@@ -192,3 +192,17 @@ def test_a_file_keeps_its_noise_filter_when_the_default_order_changes(saved, mon
     loaded = AdaptiveRPTDetector.load(saved)
     assert_allclose(loaded.decision_function(X), expected)
     assert np.isfinite(loaded.partial_fit(X).decision_function(X)).all()
+
+
+def test_a_filter_that_waits_for_the_next_trial_is_saved(tmp_path):
+    noise, X, _ = simulated(106)
+    detector = make().fit(X[:104], noise=noise)
+    memory = detector._tutor.learner.memory
+    waiting = memory.next_taps
+    assert not np.allclose(waiting, memory.taps)
+    detector.save(tmp_path / "me")
+    loaded = AdaptiveRPTDetector.load(tmp_path / "me").partial_fit(X[104:])
+    assert_allclose(
+        loaded.decision_function(X), detector.partial_fit(X[104:]).decision_function(X), atol=1e-6
+    )
+    assert memory.taps is waiting

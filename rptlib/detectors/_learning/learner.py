@@ -12,7 +12,7 @@ from rptlib.detectors._learning.memory import Lesson, Memory
 from rptlib.detectors._learning.phases import PhaseWatch
 from rptlib.detectors._learning.prediction import Forecast
 from rptlib.detectors._learning.response import Explanation, Inference
-from rptlib.detectors._learning.rivals import advance, refreshed
+from rptlib.detectors._learning.rivals import MANY, advance, refreshed
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, USUAL_DELAY
 from rptlib.detectors._learning.trust import Record
 
@@ -142,21 +142,26 @@ class Learner:
             batch = spared * memory.stimulus.symmetric + self._start_afresh(lessons[recent:])
         memory, record = self.memory, self.record
         record.count += len(batch)
-        refit = lacks or len(batch) > 1 or record.count >= record.refit_at
-        review = lacks or len(batch) > 1 or record.count >= record.review_at
+        at_once = lacks or len(batch) > 1
         kept = memory.add(batch)
         unseen = np.zeros((len(batch), len(memory.stimulus.freqs), len(memory.stimulus.shifts)))
         old = [
             replace(each, weights=np.concatenate([each.weights, unseen])[kept])
             for each in self.explanations
         ]
+        refit, waiting = at_once or record.count >= record.refit_at, memory.next_taps is not None
         if refit:
-            self._refit(old)
+            self._fit_noise(old)
             record.refit_at = min(int(_REFIT * record.count), record.count + _LONGEST_GAP)
+        # Over many trials, fitting a filter and applying it are slow, and get a step each.
+        change = waiting or (refit and (at_once or len(kept) < MANY))
+        review = at_once or (record.count >= record.review_at and not waiting)
+        if change:
+            memory.change_filter()
         else:
             memory.project(kept)
         inference = Inference(memory)
-        if refit:
+        if change:
             old = [refreshed(inference, each) for each in old]
         if review:
             record.review_at = min(int(_REVIEW * record.count), record.count + _LONGEST_GAP)
@@ -173,7 +178,7 @@ class Learner:
         spans, self._asked = {*self._asked, batch[-1].span}, set()
         self._forecasts = {span: Forecast(memory, self.explanations, span) for span in spans}
 
-    def _refit(self, explanations: list[Explanation]) -> None:
+    def _fit_noise(self, explanations: list[Explanation]) -> None:
         """Fit the noise again, under the best explanation and the labels that it has not seen."""
         memory, stimulus = self.memory, self.memory.stimulus
         labels = np.array([[lesson.label] for lesson in memory.lessons])
@@ -183,7 +188,7 @@ class Learner:
             best = explanations[0]
             weights = np.where(best.weights.any(axis=(1, 2), keepdims=True), best.weights, weights)
             kind, delay = best.kernels.kind, best.kernels.delay
-        memory.refit(weights, kind, delay)
+        memory.fit_noise(weights, kind, delay)
 
     def _start_afresh(self, lessons: list[Lesson]) -> list[Lesson]:
         """Forget all but these trials, the rest too: the cap may have moved."""

@@ -51,6 +51,8 @@ class Memory:
         self.lessons: list[Lesson] = []
         #: The noise filter, (order + 1, rank, n_channels).
         self.taps = np.zeros((0, 0, 0))
+        #: One that has been fitted, and is not yet in use.
+        self.next_taps: NDArray[np.float64] | None = None
         #: z, (n_targets, n_trials, n_dimensions, rank).
         self.coefficients = np.zeros((0, 0, 0, 0))
         self._span = (0, 0)
@@ -83,8 +85,8 @@ class Memory:
         self.lessons = [lessons[at] for at in kept]
         return kept
 
-    def refit(self, weights: NDArray, kind: int, delay: int) -> None:
-        """Fit the noise filter again, leaving out each trial's likeliest response.
+    def fit_noise(self, weights: NDArray, kind: int, delay: int) -> None:
+        """Fit the next noise filter, leaving out each trial's likeliest response.
 
         ``weights``, (n_trials, n_targets, n_shifts), are the probabilities of those responses.
         """
@@ -114,7 +116,12 @@ class Memory:
             # Whitened channels have no axes of their own. Keep the old ones, in which Λ is written.
             left, _, right = np.linalg.svd(self.taps[0] @ np.linalg.pinv(taps[0]))
             taps = left @ right @ taps
-        self.taps = taps
+        self.next_taps = taps
+
+    def change_filter(self) -> None:
+        """Put the filter of `fit_noise` to use."""
+        assert self.next_taps is not None
+        self.taps, self.next_taps = self.next_taps, None
         self.project()
 
     def project(self, kept: NDArray | None = None) -> None:

@@ -8,7 +8,7 @@ Version 1 holds:
 - ``noise``, or ``source_data`` and ``source_dead``: what the phase-free noise model was fitted to.
 - ``first_data``, ``first_dead`` and ``first_targets``: the trials so far, while that model is
   still being taken from them.
-- ``learned_*``: `Tutor.state`. A file may lack ``learned_own_lags`` and ``learned_own_lead``.
+- ``learned_*``: `Tutor.state`. ``next_taps``, ``own_lags`` and ``own_lead`` may be absent.
 """
 
 import io

@@ -21,7 +21,7 @@ _SAME = 0.8
 #: Seconds within which a delay is reached by small steps.
 _APART = 0.04
 #: Far delays are tried between these numbers of trials. Fewer cannot tell, and more have told.
-_FEW, _MANY = 6, 100
+_FEW, MANY = 6, 100
 #: The steps that a new start is given before it must compete.
 _STEPS = 2
 
@@ -38,7 +38,7 @@ def advance(
     if search:
         best = max((each.evidence for each in found), default=-np.inf)
         starts, fresh = list(_starts(inference, found)), []
-        if len(inference.free) >= _MANY:
+        if len(inference.free) >= MANY:
             starts = [starts[turn % len(starts)]]
         for weights, kind, delay in starts:
             kernels = inference.estimate(weights, kind, delay, inference.first_spread)
@@ -99,7 +99,7 @@ def _starts(
     weights = targets[..., None] * stimulus.shift_priors[0]
     tried = [round(USUAL_DELAY[kind] * stimulus.rate)]
     yield weights, kind, tried[0]
-    if _FEW <= len(weights) < _MANY:
+    if _FEW <= len(weights) < MANY:
         # The display's delay is not known. Try the two likeliest that are unlike those tried.
         usual = inference.estimate(weights, kind, tried[0], inference.first_spread)
         others = sorted(inference.alternatives(weights, usual, np.inf), key=lambda k: -k.evidence)

@@ -137,7 +137,8 @@ class Tutor:
         if self.learner is None:
             return {}
         lessons, rivals = self.learner.memory.lessons, self.learner.explanations
-        return {
+        waiting = self.learner.memory.next_taps
+        return ({} if waiting is None else {"next_taps": waiting}) | {
             "samples": np.hstack([lesson.data for lesson in lessons]),
             "spans": np.array([lesson.span for lesson in lessons]),
             "free": np.array([lesson.free for lesson in lessons]),
@@ -172,6 +173,8 @@ class Tutor:
             Lesson(data, tuple(span), free, label) for data, span, free, label in rows
         ]
         memory.taps = state["taps"]
+        if "next_taps" in state:
+            memory.next_taps = state["next_taps"].reshape(len(memory.taps), -1, n_channels)
         memory.project()
         inference = Inference(memory)
         columns = (state[name] for name in ("weights", "jitter", "evidence", "kernels", "spread"))
