@@ -86,8 +86,7 @@ def _chances(stimulus: Stimulus, explanation: Explanation) -> NDArray[np.float64
 
     Markers' errors need not be Gaussian: a screen starts a whole frame late, or not at all.
     """
-    n_shifts, weights = len(stimulus.shifts), explanation.weights
-    counts = np.ones(weights.size // n_shifts) @ weights.reshape(-1, n_shifts)
+    n_shifts, counts = len(stimulus.shifts), explanation.shift_counts()
     counts += _GAUSSIAN * explanation.jitter @ stimulus.shift_priors
     chances = np.full((len(stimulus.freqs), 2, len(stimulus.lags)), 1e-200)
     first = (len(stimulus.lags) - n_shifts) // 2

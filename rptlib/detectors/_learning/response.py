@@ -55,6 +55,11 @@ class Explanation:
     evidence: float
     kernels: Kernels
 
+    def shift_counts(self) -> NDArray[np.float64]:
+        """Return (n_shifts,): how many of the trials it puts at each shift."""
+        rows = self.weights.reshape(-1, self.weights.shape[2])
+        return np.ones(len(rows)) @ rows
+
 
 class Account(NamedTuple):
     """A kind and a delay of kernel, and their log evidence against no response."""
@@ -106,8 +111,25 @@ class Inference:
     def estimate(
         self, weights: NDArray, kind: int, delay: int, spread: NDArray, *, adapt: bool = True
     ) -> Kernels:
-        """The M step, c13-posterior. With ``adapt``, Λ takes a step toward the data."""
-        return self._posterior(*self._sums(weights), kind, delay, spread, adapt)
+        """The M step, c13-posterior. With ``adapt``, Λ takes a step toward the data.
+
+        Two eigenbases make the solution a division.
+        """
+        totals, overlaps = self._sums(weights)
+        power, reduced = temper(self.stimulus, kind), self.space.reduced(kind, delay)
+        seen, axes, moment = _measured(power * totals, power * overlaps, reduced)
+        sizes, directions = np.linalg.eigh(spread)
+        if adapt:
+            # MacKay's rule: the mean's scatter, over the number of coefficients that are measured.
+            firmness = self.stimulus.tuning.firmness
+            variance = sizes / (1 + seen * sizes)
+            mean = variance * (moment @ directions)
+            scale = directions / np.sqrt(np.sum(seen * variance, axis=0) + firmness)
+            spread = scale @ (mean.T @ mean + firmness * self.first_spread) @ scale.T
+            sizes, directions = np.linalg.eigh(spread)
+        variance, moment = sizes / (1 + seen * sizes), moment @ directions
+        evidence = float(_evidence(seen, sizes, moment) + self._log_delay(kind, delay))
+        return Kernels(kind, delay, spread, directions, axes, variance * moment, variance, evidence)
 
     def alternatives(self, weights: NDArray, now: Kernels, reach: float) -> list[Account]:
         """Return the evidence under each kind, and under other delays up to ``reach`` s away.
@@ -137,31 +159,6 @@ class Inference:
         counts = self._windows @ (weights @ np.ones(weights.shape[2]))
         overlaps = np.einsum("wm,wmij->mij", counts, self._overlaps)
         return totals.reshape(-1, totals.shape[-1]), overlaps
-
-    def _posterior(
-        self,
-        totals: NDArray,
-        overlaps: NDArray,
-        kind: int,
-        delay: int,
-        spread: NDArray,
-        adapt: bool,
-    ) -> Kernels:
-        """Solve c13-posterior. Two eigenbases make it a division."""
-        power, reduced = temper(self.stimulus, kind), self.space.reduced(kind, delay)
-        seen, axes, moment = _measured(power * totals, power * overlaps, reduced)
-        sizes, directions = np.linalg.eigh(spread)
-        if adapt:
-            # MacKay's rule: the mean's scatter, over the number of coefficients that are measured.
-            firmness = self.stimulus.tuning.firmness
-            variance = sizes / (1 + seen * sizes)
-            mean = variance * (moment @ directions)
-            scale = directions / np.sqrt(np.sum(seen * variance, axis=0) + firmness)
-            spread = scale @ (mean.T @ mean + firmness * self.first_spread) @ scale.T
-            sizes, directions = np.linalg.eigh(spread)
-        variance, moment = sizes / (1 + seen * sizes), moment @ directions
-        evidence = float(_evidence(seen, sizes, moment) + self._log_delay(kind, delay))
-        return Kernels(kind, delay, spread, directions, axes, variance * moment, variance, evidence)
 
     def assign(self, weights: NDArray, kernels: Kernels) -> Explanation:
         """The E step, c13-assign. ``weights`` are those that gave the kernels.

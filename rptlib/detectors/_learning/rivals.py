@@ -65,18 +65,17 @@ def refreshed(inference: Inference, old: Explanation) -> Explanation:
     kernels, spread = old.kernels, old.kernels.spread
     if spread.shape != inference.first_spread.shape:  # a channel has died, or come back
         spread = inference.first_spread
-    weights = _centred(old.weights)
+    weights = _centred(old)
     kernels = inference.estimate(weights, kernels.kind, kernels.delay, spread)
     return Explanation(weights, old.jitter, old.evidence, kernels)
 
 
-def _centred(weights: NDArray) -> NDArray[np.float64]:
-    """Move all shifts alike, until their mean is near zero.
+def _centred(old: Explanation) -> NDArray[np.float64]:
+    """Return the weights with all shifts moved alike, until their mean is near zero.
 
     Early kernels and late trials explain the EEG as well, and EM would take long to undo that.
     """
-    n_shifts = weights.shape[2]
-    counts = np.ones(weights.size // n_shifts) @ weights.reshape(-1, n_shifts)
+    weights, counts, n_shifts = old.weights, old.shift_counts(), old.weights.shape[2]
     mean = counts @ (np.arange(n_shifts) - n_shifts // 2) / (counts.sum() + 1)
     return weights @ np.eye(n_shifts, k=-round(mean)) if round(mean) else weights
 

@@ -16,7 +16,7 @@ from rptlib.detectors._learning.prediction import latency_and_pattern
 from rptlib.detectors._learning.response import Explanation, Inference
 from rptlib.detectors._learning.stimulus import EDGES, HARMONICS, Stimulus, band
 from rptlib.detectors._learning.subspace import subspaces
-from rptlib.detectors._learning.trust import Record
+from rptlib.detectors._learning.trust import CAP, Record, within
 from rptlib.detectors._learning.tuning import Tuning
 
 #: Faster recordings are averaged down to about this rate.
@@ -25,9 +25,8 @@ _WORKING_RATE = 250.0
 _BLOCK = 32
 #: Seconds: the shortest window that is learned from, and the most rest that is kept.
 _SHORTEST, _MOST_REST = 0.1, 10.0
-#: A newcomer runs beside a resumed learner for so many trials. It takes over at this lead in nats,
-#: of which one trial can give at most the last number.
-_PROBATION, _LEAD, _CAP = 40, 8.0, 4.0
+#: A newcomer runs beside a resumed learner for so many trials. It takes over at this lead in nats.
+_PROBATION, _LEAD = 40, 8.0
 
 
 class Tutor:
@@ -57,8 +56,6 @@ class Tutor:
         )
         self._rest = None if rest is None else self._pieces(self._averaged(rest))
         self.learner: Learner | None = None
-        #: The noise filter's order in a resumed state, which may be from another release.
-        self._order: int | None = None
         self._newcomer: Learner | None = None
         self._lead, self._probation = 0.0, 0
         #: The complaints that have been made.
@@ -109,13 +106,13 @@ class Tutor:
             Lesson(trial.copy(), span, scores.copy(), int(target))
             for trial, scores, target in zip(data, free, targets, strict=True)
         ]
-        self.learner = self.learner or self._new_learner(data.shape[1], self._rest)
+        self.learner = self.learner or self._new_learner(self._run_in(data.shape[1]), self._rest)
         gains = self.learner.learn(lessons)
         if self._newcomer is None:
             return
         tried = lessons[: self._probation]
         for lead in self._newcomer.learn(tried) - gains[: len(tried)]:
-            self._lead = max(0.0, self._lead + float(np.clip(lead, -_CAP, _CAP)))
+            self._lead = max(0.0, self._lead + within(lead, CAP))
         self._probation -= len(tried)
         if self._lead > _LEAD and self._newcomer.unresolved <= self.learner.unresolved:
             self._newcomer.learn(lessons[len(tried) :])
@@ -159,10 +156,9 @@ class Tutor:
         """Go on from a `state`, with a newcomer beside it in case the cap has moved."""
         if not state:
             return
-        n_channels, self._order = len(state["samples"]), len(state["taps"]) - 1
-        self.learner = learner = self._new_learner(
-            n_channels, self._rest if state["has_rest"] else None
-        )
+        # The filter keeps the order that it was saved with, which may be another release's.
+        n_channels, order = len(state["samples"]), len(state["taps"]) - 1
+        self.learner = learner = self._new_learner(order, self._rest if state["has_rest"] else None)
         memory = learner.memory
         ends = np.cumsum(np.diff(state["spans"])[:, 0] + memory.order)
         pieces = np.split(state["samples"], ends[:-1], axis=1)
@@ -188,14 +184,16 @@ class Tutor:
             if learner.watch.lags.min() < 0 or not np.allclose(learner.watch.lags.sum(axis=1), 1):
                 raise ValueError("the lags are not probabilities")
             learner.watch.lead = state["own_lead"].item()
-        self._newcomer = self._new_learner(n_channels, self._rest if fresh_rest else None)
+        self._newcomer = self._new_learner(order, self._rest if fresh_rest else None)
         self._lead, self._probation = 0.0, _PROBATION
 
-    def _new_learner(self, n_channels: int, rest: NDArray | None) -> Learner:
-        return Learner(Memory(self.stimulus, self._run_in(n_channels), rest))
+    def _new_learner(self, order: int, rest: NDArray | None) -> Learner:
+        return Learner(Memory(self.stimulus, order, rest))
 
     def _run_in(self, n_channels: int) -> int:
-        return filter_order(self.stimulus, n_channels) if self._order is None else self._order
+        if self.learner is None:
+            return filter_order(self.stimulus, n_channels)
+        return self.learner.memory.order
 
     def _averaged(self, data: NDArray) -> NDArray[np.float64]:
         """Bring data to the working rate. Leftover samples are dropped from the end."""
