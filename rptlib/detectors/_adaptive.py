@@ -300,7 +300,8 @@ class AdaptiveRPTDetector(FractionalRPTDetector):
 
     def _learn(self, trials: CheckedTrials, targets: NDArray) -> None:
         if self._tutor is not None:
-            self._tutor.learn(trials, super()._scores(trials), targets)
+            free = self._tutor.recall(trials)
+            self._tutor.learn(trials, super()._scores(trials) if free is None else free, targets)
             self._warn()
 
     def _warn(self) -> None:

@@ -24,12 +24,6 @@ _OTHER_UNIT = 1e5
 _BLOCK = 2**17
 
 
-def log_sum_exp(values: NDArray, axis: int) -> NDArray[np.float64]:
-    """Return log Σ exp. SciPy's general version would double the time of a single trial."""
-    top = values.max(axis=axis, keepdims=True)
-    return np.log(np.exp(values - top).sum(axis=axis)) + top.squeeze(axis)
-
-
 def channel_whitener(model: NoiseModel, live: NDArray[np.bool_] | None) -> tuple[NDArray, NDArray]:
     """Return W of c08-channels, its rows from the least alpha to the most, and their alpha."""
     white = whitener(model.broadband, live)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rptlib import AdaptiveRPTDetector
-from rptlib.detectors._learning import learner
+from rptlib.detectors._learning import innovation, learner
 from rptlib.detectors._learning.phases import PhaseWatch
 from rptlib.detectors._learning.subspace import Subspaces
 from rptlib.detectors._learning.trust import Outcome, Record
@@ -106,3 +106,26 @@ def test_the_overlap_is_the_covariance_of_white_noise_without_its_drift_and_hum(
     # Impulses at every sample have the covariance of white noise.
     z = space.part(60, 130) @ (np.eye(70) - unwanted @ unwanted.T)
     assert_allclose(space.overlap(60, 130), z @ z.mT, atol=1e-12)
+
+
+@pytest.mark.parametrize(("order", "n_axes"), [(0, 2), (1, 0), (5, 3)])
+def test_the_noise_filters_sums_are_those_of_every_lag_written_out(order, n_axes):
+    rng = np.random.default_rng(0)
+    data, regressors = rng.normal(size=(4, 3, order + 20)), rng.normal(size=(4, 20, n_axes))
+    unwanted = np.linalg.qr(rng.normal(size=(20, 2)))[0]
+    lagged = [data[..., order - lag :][..., :20] for lag in range(order + 1)]
+    rows = np.hstack([*lagged, regressors.mT]) @ (np.eye(20) - unwanted @ unwanted.T)
+    found = innovation._products(data, regressors, unwanted)
+    assert_allclose(found, np.sum(rows @ rows.mT, axis=0), atol=1e-10)
+
+
+@pytest.mark.parametrize("looked_at", ["the trial", "another trial", "another window"])
+def test_what_was_scored_last_does_not_change_what_is_learned(looked_at):
+    noise, X = simulated([0, 2, 1, 3] * 2)
+    blind, curious = make().fit(noise=noise), make().fit(noise=noise)
+    for trial in X[1:, None]:
+        curious.set_params(window=(0.3 if looked_at == "another window" else 0.14, 0.64))
+        curious.decision_function(X[:1] if looked_at == "another trial" else trial)
+        curious.set_params(window=(0.14, 0.64)).partial_fit(trial)
+        blind.partial_fit(trial)
+    assert_array_equal(curious.decision_function(X), blind.decision_function(X))

@@ -70,17 +70,11 @@ def fit_taps(
     size = (order + 1) * rank
     sums = np.zeros((size + n_axes, size + n_axes))
     for stack, weight, regressors in zip_longest(stacks, weights, expected):
-        n_times = stack.shape[2] - order
-        rows = np.zeros((len(sums), len(stack), n_times))
-        data = white @ (stack - stack.mean(axis=2, keepdims=True))
-        lagged = sliding_window_view(data, n_times, axis=2)[:, :, ::-1].transpose(2, 1, 0, 3)
-        rows[:size].reshape(lagged.shape)[:] = lagged
-        if regressors is not None:
-            rows[size:] = regressors.transpose(2, 0, 1)
-        rows *= np.sqrt(weight)[:, None]
-        unwanted = (rows.reshape(-1, n_times) @ stimulus.unwanted(n_times)).reshape(len(sums), -1)
-        flat = rows.reshape(len(sums), -1)
-        sums += flat @ flat.T - unwanted @ unwanted.T
+        n_times, root = stack.shape[2] - order, np.sqrt(weight)[:, None, None]
+        data = root * white @ (stack - stack.mean(axis=2, keepdims=True))
+        regressors = np.empty((len(stack), n_times, 0)) if regressors is None else root * regressors
+        found = _products(data, regressors, stimulus.unwanted(n_times))
+        sums[: len(found), : len(found)] += found
     cross, own = sums[size:, :size], sums[size:, size:] + np.eye(n_axes) / _RESPONSE
     noise = (sums[:size, :size] - cross.T @ np.linalg.solve(own, cross)) / n_samples
 
@@ -94,6 +88,29 @@ def fit_taps(
     left = taps.T @ noise @ taps
     left += np.trace(left) / n_samples * np.eye(rank)
     return matrix_power(left, -0.5) @ taps.reshape(order + 1, rank, rank).swapaxes(1, 2) @ white
+
+
+def _products(data: NDArray, regressors: NDArray, unwanted: NDArray) -> NDArray[np.float64]:
+    """Return the inner products among the lagged channels and the regressors, less the unwanted.
+
+    Delaying two channels by one more sample changes only the first and last terms of their product.
+    So only the products with the undelayed channels are worked out in full.
+    """
+    (n, n_times, n_axes), rank = regressors.shape, data.shape[1]
+    lagged = sliding_window_view(data, n_times, axis=2)[:, :, ::-1].swapaxes(1, 2)
+    size, known = lagged.shape[1] * rank, np.broadcast_to(unwanted, (n, *unwanted.shape))
+    columns = np.concatenate([lagged[:, 0].mT, regressors, known], axis=2)
+    rows = np.hstack([(lagged @ columns[:, None]).reshape(n, size, -1), regressors.mT @ columns])
+    totals, lost = rows.sum(axis=0), np.hstack(list(rows[..., rank + n_axes :]))
+    sums = np.empty((size + n_axes, size + n_axes))
+    full = np.r_[:rank, size : size + n_axes]
+    sums[:, full], sums[full] = totals[:, : len(full)], totals[:, : len(full)].T
+    first, last = lagged[:, 1:, :, 0].reshape(n, -1), lagged[:, :-1, :, -1].reshape(n, -1)
+    change = first.T @ first - last.T @ last
+    for at in range(0, size - rank, rank):
+        earlier = sums[at : at + rank, : size - rank]
+        sums[at + rank : at + 2 * rank, rank:size] = earlier + change[at : at + rank]
+    return sums - lost @ lost.T
 
 
 def _channels_and_weights(
@@ -128,5 +145,5 @@ def levelled(coefficients: NDArray, dimensions: NDArray | float) -> NDArray[np.f
     ``dimensions`` is the energy that such noise would leave in one channel of a trial.
     """
     flat = coefficients.reshape(-1, coefficients.shape[-1])
-    level = np.einsum("jn,jn->n", flat, flat) / (dimensions * coefficients.shape[2])
+    level = np.vecdot(flat.T, flat.T) / (dimensions * coefficients.shape[2])
     return coefficients * (level + 1e-200) ** -0.5

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Lesson, Memory
 from rptlib.detectors._learning.phases import PhaseWatch
 from rptlib.detectors._learning.prediction import Forecast
@@ -68,11 +67,11 @@ class Learner:
         locked, free = factors[0], factors[3]
         if self.unresolved:
             same = np.equal.outer(stimulus.freqs, stimulus.freqs)[..., None]
-            pooled = log_sum_exp(locked + np.where(same, 0, -1e9), 1) - np.log(same.sum(1))
+            pooled = np.logaddexp.reduce(locked + np.where(same, 0, -1e9), 1) - np.log(same.sum(1))
             locked = pooled + 0.01 * np.exp(locked - pooled) / same.sum(1)  # the guess breaks ties
         head_start = stimulus.tuning.head_start[stimulus.kind]
         trust = self.record.log_odds(self.record.test(factors), head_start) - self.watch.doubt
-        learned = locked + (trust + log_sum_exp(free, 0) - log_sum_exp(locked, 0))
+        learned = locked + (trust + np.logaddexp.reduce(free, 0) - np.logaddexp.reduce(locked, 0))
         return (np.logaddexp(learned, free) - np.logaddexp(trust, 0)).T
 
     def _log_factors(

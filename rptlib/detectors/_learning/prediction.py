@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.innovation import Filter, levelled
 from rptlib.detectors._learning.memory import Memory, project
 from rptlib.detectors._learning.response import Explanation, Kernels, temper
@@ -39,7 +38,7 @@ class Forecast:
         powers = np.array([temper(stimulus, each.kernels.kind) for each in explanations])
         self._matches, fits = [], np.zeros(doubts.shape[:2])
         weights = np.array([each.evidence for each in explanations])
-        weights -= log_sum_exp(weights, 0)
+        weights -= np.logaddexp.reduce(weights, 0)
         for at, each in enumerate(explanations):
             kernels, turn = each.kernels, each.kernels.directions.T @ directions
             reduced = space.reduced(kernels.kind, kernels.delay) @ kernels.axes

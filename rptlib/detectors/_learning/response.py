@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.memory import Memory
 from rptlib.detectors._learning.stimulus import EDGES, USUAL_DELAY, Stimulus
 
@@ -187,7 +186,7 @@ class Inference:
         likely = np.exp(np.maximum(fit - top[:, None, None], -200))
         stray, priors = _STRAY * np.exp(-top), self.stimulus.shift_priors
         by_jitter = np.log(likely.sum(axis=1) @ priors.T + stray[:, None]).sum(axis=0)
-        evidence = log_sum_exp(by_jitter + self._log_jitter, 0)
+        evidence = np.logaddexp.reduce(by_jitter + self._log_jitter, 0)
         jitter = np.exp(by_jitter + self._log_jitter - evidence)
         likely *= jitter @ priors
         likely /= (likely.sum(axis=(1, 2)) + stray)[:, None, None]

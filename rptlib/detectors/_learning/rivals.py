@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._evidence import log_sum_exp
 from rptlib.detectors._learning.response import Explanation, Inference, Kernels
 from rptlib.detectors._learning.stimulus import USUAL_DELAY
 
@@ -94,7 +93,7 @@ def _starts(
     """Yield probabilities to start from, each with a kind and a delay of kernel."""
     stimulus, kind = inference.stimulus, inference.stimulus.kind
     free = np.where(inference.allowed, inference.free, -np.inf)
-    targets = np.exp(free - log_sum_exp(free, 1)[:, None])
+    targets = np.exp(free - np.logaddexp.reduce(free, 1)[:, None])
     weights = targets[..., None] * stimulus.shift_priors[0]
     tried = [round(USUAL_DELAY[kind] * stimulus.rate)]
     yield weights, kind, tried[0]

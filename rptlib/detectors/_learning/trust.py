@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rptlib.detectors._evidence import log_sum_exp
-
 #: The prior log odds that the response is phase-locked. From these, a response of random phase
 #: has at most a 5% chance of ever reaching even odds.
 _SCEPTICISM = -3.0
@@ -88,7 +86,7 @@ class Record:
         random, the learned one fits no better than the others on average, however wrong the model
         is. The bet is then fair, and the winnings can only drain away.
         """
-        means = log_sum_exp(factors, 1) - np.log(factors.shape[1])
+        means = np.logaddexp.reduce(factors, 1) - np.log(factors.shape[1])
         on_time, anywhere, prior, free = np.logaddexp(means, NO_TARGET)
         bet = np.logaddexp(np.log(1 - _STAKE), np.log(_STAKE) + on_time - anywhere)
         # The phase-free score has another noise model, which can inflate it on every trial alike.

@@ -22,7 +22,7 @@ from rptlib.detectors._learning.tuning import Tuning
 #: Faster recordings are averaged down to about this rate.
 _WORKING_RATE = 250.0
 #: Trials scored at a time, which bounds the memory.
-_BLOCK = 32
+_BLOCK = 48
 #: Seconds: the shortest window that is learned from, and the most rest that is kept.
 _SHORTEST, _MOST_REST = 0.1, 10.0
 #: A newcomer runs beside a resumed learner for so many trials. It takes over at this lead in nats.
@@ -60,6 +60,11 @@ class Tutor:
         self._lead, self._probation = 0.0, 0
         #: The complaints that have been made.
         self.said: set[str] = set()
+        #: The last trial that was scored alone, and its phase-free scores.
+        self._latest: tuple[tuple[int, bytes], NDArray] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_latest": None}  # only a cache
 
     @property
     def locking(self) -> float:
@@ -84,6 +89,8 @@ class Tutor:
 
     def scores(self, trials: CheckedTrials, free: NDArray) -> NDArray[np.float64]:
         """Sharpen the phase-free scores, (n_trials, n_targets), of the trials that allow it."""
+        if len(free) == 1:
+            self._latest = (trials.start, trials.data.tobytes()), free.copy()
         data, span = self._cut(trials)
         if span is None:
             return free
@@ -96,6 +103,12 @@ class Tutor:
             rows = able[first : first + _BLOCK]
             scores[rows] = self.learner.scores(data[rows], span, free[rows])
         return scores
+
+    def recall(self, trials: CheckedTrials) -> NDArray | None:
+        """Return the phase-free scores of a lone trial, if it is the one that was scored last."""
+        if self._latest is None or len(trials.data) > 1:
+            return None
+        return self._latest[1] if self._latest[0] == (trials.start, trials.data.tobytes()) else None
 
     def learn(self, trials: CheckedTrials, free: NDArray, targets: NDArray) -> None:
         """Take in trials, with their phase-free scores, and their targets or −1."""
